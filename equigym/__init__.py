@@ -1,0 +1,46 @@
+"""Gymnasium environments for population games, with exact oracles and a leaderboard of equilibrium gaps."""
+
+from equigym import costs
+from equigym._version import __version__
+from equigym.errors import ConvergenceError, EquiGymError, InputError, MissingExtraError, StorageError
+from equigym.games import (
+    Game,
+    IncentiveGame,
+    LocationGame,
+    MDPGame,
+    Option,
+    QuadraticGame,
+    RoadGame,
+    StationaryMDPGame,
+    Types,
+)
+from equigym.io.tntp import read_tntp_flow
+from equigym.solvers import Anarchy, Solution, price_of_anarchy, solve
+from equigym.storage import load, load_solution, save
+
+__all__ = [
+    "Anarchy",
+    "ConvergenceError",
+    "EquiGymError",
+    "Game",
+    "IncentiveGame",
+    "InputError",
+    "LocationGame",
+    "MDPGame",
+    "MissingExtraError",
+    "Option",
+    "QuadraticGame",
+    "RoadGame",
+    "Solution",
+    "StationaryMDPGame",
+    "StorageError",
+    "Types",
+    "__version__",
+    "costs",
+    "load",
+    "load_solution",
+    "price_of_anarchy",
+    "read_tntp_flow",
+    "save",
+    "solve",
+]

@@ -1,0 +1,35 @@
+"""Array types, and the decorators of compiled kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def kernel(function: _F) -> _F:
+    """Compile on first use, and cache on disk. Sums may be reordered, but NaN and infinity keep their meaning."""
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(_F, compiler(function))
+
+
+def inline_kernel(function: _F) -> _F:
+    """A helper for inner loops. It may not allocate, which spares each call the reference counting of its arrays."""
+    compiler = numba.njit(_nrt=False, forceinline=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(_F, compiler(function))
+
+
+def frozen(array: Array) -> Array:
+    """Mark an array read-only."""
+    array.flags.writeable = False
+    return array
+
+
+def starts_of(sizes: Array) -> Array:
+    """Where each of consecutive groups starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)

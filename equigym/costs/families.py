@@ -1,0 +1,179 @@
+"""The cost families that have closed forms."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equigym import _checks
+from equigym._arrays import Array, Shape, frozen
+from equigym.costs.base import Cost, Family
+from equigym.errors import InputError
+
+
+def _invert_power(cost: ArrayLike, form: tuple[Array, Array, Array], limit: ArrayLike) -> Array:
+    base, factor, power = form
+    excess = np.asarray(cost, float) - base
+    with np.errstate(all="ignore"):
+        return np.minimum(np.where(excess > 0, (excess / factor) ** (1 / power), 0.0), limit)
+
+
+class Affine(Family):
+    """`slope * load + intercept`."""
+
+    def __init__(self, slope: ArrayLike, intercept: ArrayLike = 0.0) -> None:
+        slopes = _checks.array("slope", slope)
+        _checks.refuse("slope", slopes < 0, slopes, "it must not be negative, since costs must not decrease")
+        super().__init__(slope=slopes + 0.0, intercept=_checks.array("intercept", intercept))
+
+    def value(self, load: ArrayLike) -> Array:
+        return self._parameters["slope"] * load + self._parameters["intercept"]
+
+    def integral(self, load: ArrayLike) -> Array:
+        return (0.5 * self._parameters["slope"] * load + self._parameters["intercept"]) * load
+
+    def slope(self, load: ArrayLike) -> Array:
+        return self._parameters["slope"] + np.zeros(np.broadcast_shapes(self.shape, np.shape(load)))
+
+    def inverse(self, cost: ArrayLike, limit: ArrayLike = np.inf) -> Array:
+        return _invert_power(cost, self._power_form(), limit)
+
+    def _social(self) -> Cost:
+        return self._with(slope=2 * self._parameters["slope"])
+
+    def _shifted(self, amount: Array) -> Cost:
+        return self._with(intercept=self._parameters["intercept"] + amount)
+
+    def _power_form(self) -> tuple[Array, Array, Array]:
+        return self._parameters["intercept"], self._parameters["slope"], np.ones(self.shape)
+
+
+def _horner(coefficients: Array, load: ArrayLike) -> Array:
+    total = coefficients[..., -1] + np.zeros(np.shape(load))
+    for power in range(coefficients.shape[-1] - 2, -1, -1):
+        total = total * load + coefficients[..., power]
+    return total
+
+
+class Polynomial(Family):
+    """`sum(coefficients[..., k] * load ** k)`: the lowest power comes first, on the last axis."""
+
+    def __init__(self, coefficients: ArrayLike) -> None:
+        values = _checks.array("coefficients", coefficients)
+        if values.ndim == 0 or values.shape[-1] == 0:
+            raise InputError("coefficients needs a last axis with one entry for each power")
+        self._parameters, self.shape = {"coefficients": values}, values.shape[:-1]
+
+    @property
+    def _coefficients(self) -> Array:
+        return self._parameters["coefficients"]
+
+    @property
+    def _powers(self) -> Array:
+        return np.arange(self._coefficients.shape[-1])
+
+    def value(self, load: ArrayLike) -> Array:
+        return _horner(self._coefficients, load)
+
+    def integral(self, load: ArrayLike) -> Array:
+        return _horner(self._coefficients / (self._powers + 1), load) * load
+
+    def slope(self, load: ArrayLike) -> Array:
+        return _horner(np.roll(self._coefficients * self._powers, -1, axis=-1), load)
+
+    def _take(self, shape: Shape, index: Any) -> Cost:
+        other, width = copy.copy(self), len(self._powers)
+        rows = np.broadcast_to(self._coefficients, (*shape, width)).reshape(-1, width)[index]
+        other._parameters, other.shape = {"coefficients": frozen(np.array(rows))}, rows.shape[:-1]
+        return other
+
+    def _social(self) -> Cost:
+        return Polynomial(self._coefficients * (self._powers + 1))
+
+    def _surely_increasing(self) -> bool:
+        return bool((self._coefficients[..., 1:] >= 0).all())
+
+
+class BPR(Family):
+    """The Bureau of Public Roads' link time, `free_flow_time * (1 + b * (load / capacity) ** power) + fixed`."""
+
+    def __init__(
+        self,
+        free_flow_time: ArrayLike,
+        capacity: ArrayLike,
+        b: ArrayLike = 0.15,
+        power: ArrayLike = 4.0,
+        fixed: ArrayLike = 0.0,
+    ) -> None:
+        super().__init__(
+            free_flow_time=_checks.array("free_flow_time", free_flow_time, sign=">=0"),
+            capacity=_checks.array("capacity", capacity, sign=">0"),
+            b=_checks.array("b", b, sign=">=0"),
+            power=_checks.array("power", power, sign=">=0"),
+            fixed=_checks.array("fixed", fixed),
+        )
+
+    def _delay(self, load: ArrayLike) -> Array:
+        p = self._parameters
+        return p["free_flow_time"] * p["b"] * (np.maximum(load, 0.0) / p["capacity"]) ** p["power"]
+
+    def value(self, load: ArrayLike) -> Array:
+        return self._parameters["free_flow_time"] + self._parameters["fixed"] + self._delay(load)
+
+    def integral(self, load: ArrayLike) -> Array:
+        p = self._parameters
+        return (p["free_flow_time"] + p["fixed"] + self._delay(load) / (p["power"] + 1)) * load
+
+    def slope(self, load: ArrayLike) -> Array:
+        _, factor, power = self._power_form()
+        with np.errstate(all="ignore"):
+            return np.where(factor > 0, factor * power * np.maximum(self._spread(load), 0.0) ** (power - 1), 0.0)
+
+    def inverse(self, cost: ArrayLike, limit: ArrayLike = np.inf) -> Array:
+        return _invert_power(cost, self._power_form(), limit)
+
+    def _social(self) -> Cost:
+        return self._with(b=self._parameters["b"] * (self._parameters["power"] + 1))
+
+    def _shifted(self, amount: Array) -> Cost:
+        return self._with(fixed=self._parameters["fixed"] + amount)
+
+    def _power_form(self) -> tuple[Array, Array, Array]:
+        power = self._parameters["power"]
+        return self.value(0.0), np.where(power > 0, self._delay(1.0), 0.0), np.where(power > 0, power, 1.0)
+
+
+class Matching(Family):
+    """Minus a taxi's utility `profit * v - idle_cost * (1 - v)`.
+
+    `v = 1 - (load / (1 + load)) ** passengers` is the share of time that the taxi is occupied. In the
+    location-equilibrium paper the arguments are α, p and β.
+    """
+
+    def __init__(self, profit: ArrayLike, passengers: ArrayLike, idle_cost: ArrayLike = 6.34) -> None:
+        super().__init__(
+            profit=_checks.array("profit", profit, sign=">=0"),
+            passengers=_checks.array("passengers", passengers, sign=">0"),
+            idle_cost=_checks.array("idle_cost", idle_cost, sign=">=0"),
+        )
+
+    def value(self, load: ArrayLike) -> Array:
+        p, x = self._parameters, np.maximum(load, 0.0)
+        return (p["profit"] + p["idle_cost"]) * (x / (1 + x)) ** p["passengers"] - p["profit"]
+
+    def slope(self, load: ArrayLike) -> Array:
+        p, x = self._parameters, np.maximum(load, 0.0)
+        with np.errstate(divide="ignore"):
+            vacant = (x / (1 + x)) ** (p["passengers"] - 1)
+        return (p["profit"] + p["idle_cost"]) * p["passengers"] * vacant / (1 + x) ** 2
+
+    def inverse(self, cost: ArrayLike, limit: ArrayLike = np.inf) -> Array:
+        p = self._parameters
+        excess = np.asarray(cost) + p["profit"]
+        with np.errstate(all="ignore"):
+            vacant = excess / (p["profit"] + p["idle_cost"])
+            load = np.where(vacant < 1, 1 / np.expm1(-np.log(vacant) / p["passengers"]), np.inf)
+        return np.minimum(np.where(excess > 0, load, 0.0), limit)

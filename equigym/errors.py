@@ -1,0 +1,21 @@
+"""The errors that EquiGym raises on purpose."""
+
+
+class EquiGymError(Exception):
+    """Base of every error that EquiGym raises on purpose."""
+
+
+class InputError(EquiGymError, ValueError):
+    """An argument, flow, action or file is not valid. The message names the field, file or line."""
+
+
+class ConvergenceError(EquiGymError, RuntimeError):
+    """A solve missed its tolerance."""
+
+
+class MissingExtraError(EquiGymError, ImportError):
+    """A feature needs an optional dependency. The message says how to install it."""
+
+
+class StorageError(EquiGymError, OSError):
+    """A file or folder cannot be written: the disk is full, say, or another run holds it."""

@@ -1,0 +1,23 @@
+"""The games. Each is a polytope of flows with a best response, on the interface of `base.Game`."""
+
+from equigym.games.base import Game
+from equigym.games.incentive import IncentiveGame
+from equigym.games.location import LocationGame
+from equigym.games.mdp import MDPGame
+from equigym.games.quadratic import QuadraticGame
+from equigym.games.road.game import RoadGame
+from equigym.games.road.options import Option
+from equigym.games.road.types import Types
+from equigym.games.stationary import StationaryMDPGame
+
+__all__ = [
+    "Game",
+    "IncentiveGame",
+    "LocationGame",
+    "MDPGame",
+    "Option",
+    "QuadraticGame",
+    "RoadGame",
+    "StationaryMDPGame",
+    "Types",
+]

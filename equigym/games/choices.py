@@ -1,0 +1,122 @@
+"""Groups of choices, one group for each decision point, and the operations on their simplices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equigym._arrays import Array, inline_kernel, kernel, starts_of
+
+
+class Choices:
+    """Which entries of a flat vector are choices, and how they are grouped.
+
+    Choice `c` is entry `index[c]`, and group `g` holds the choices `starts[g]` to `starts[g + 1]`. Methods take and
+    return compact vectors, with one entry for each choice.
+    """
+
+    def __init__(self, sizes: Array, index: Array | None = None) -> None:
+        self.sizes = np.asarray(sizes, np.int64)
+        self.starts = starts_of(self.sizes)
+        self.count = int(self.starts[-1])
+        self.index = np.arange(self.count) if index is None else index
+
+    @classmethod
+    def from_mask(cls, mask: Array) -> Choices:
+        """One group for each vector along the last axis."""
+        return cls(mask.sum(axis=-1).reshape(-1), np.flatnonzero(mask))
+
+    def expand(self, compact: Array, size: int) -> Array:
+        """The flat vector with these entries at the choices, and zero elsewhere."""
+        flat = np.zeros(size)
+        flat[self.index] = compact
+        return flat
+
+    def repeat(self, per_group: Array) -> Array:
+        return np.repeat(per_group, self.sizes)
+
+    def sums(self, compact: Array) -> Array:
+        return np.add.reduceat(compact, self.starts[:-1], axis=-1)
+
+    def normalise(self, weights: Array) -> Array:
+        """Probabilities in proportion to non-negative weights. A group without weight is uniform."""
+        shares = np.maximum(weights, 0.0)
+        normalise_rows(shares.reshape(-1, self.count), self.starts)
+        return shares
+
+    def softmax(self, logits: Array) -> Array:
+        return self.normalise(np.exp(_below_maximum(logits, self.starts)))
+
+    def excess(self, costs: Array) -> Array:
+        """By how much each choice costs more than the cheapest of its group."""
+        return -_below_maximum(-costs, self.starts)
+
+    def cheapest(self, costs: Array) -> Array:
+        """One at the first cheapest choice of each group, zero elsewhere."""
+        ties = np.flatnonzero(self.excess(costs) == 0)
+        picked = np.zeros(self.count)
+        picked[ties[np.searchsorted(ties, self.starts[:-1])]] = 1.0
+        return picked
+
+    def project(self, point: Array, masses: Array) -> Array:
+        """The nearest non-negative vector whose groups sum to `masses`."""
+        return _project(point, self.starts, masses)
+
+
+@kernel
+def normalise_rows(weights: Array, starts: Array) -> None:
+    """Scale each group of each row of `weights` (rows, choices) to sum to one, in place."""
+    for row in range(weights.shape[0]):
+        for group in range(len(starts) - 1):
+            first, last = np.uint64(starts[group]), np.uint64(starts[group + 1])
+            total = 0.0
+            for c in range(first, last):
+                total += weights[row, c]
+            for c in range(first, last):
+                weights[row, c] = weights[row, c] / total if total > 0 else 1.0 / (last - first)
+
+
+@kernel
+def _below_maximum(values: Array, starts: Array) -> Array:
+    out = np.empty(len(values))
+    for group in range(len(starts) - 1):
+        top = -np.inf
+        for c in range(starts[group], starts[group + 1]):
+            top = max(top, values[c])
+        for c in range(starts[group], starts[group + 1]):
+            out[c] = values[c] - top
+    return out
+
+
+@inline_kernel
+def fill(floors: Array, widths: Array, mass: float, depths: Array, first: int, last: int) -> float:
+    """Pour `mass` into the vessels `first` to `last`; write the volume in each to `depths` and return the level.
+
+    Vessel `c` holds `widths[c] * max(0, level - floors[c])`.
+    """
+    lowest = np.inf
+    for c in range(first, last):
+        lowest = min(lowest, floors[c])
+    for c in range(first, last):
+        depths[c] = floors[c] - lowest
+    level, wet = np.inf, -1
+    while True:  # the level only falls, so each pass leaves a vessel dry or ends
+        width, volume, count = 0.0, mass, 0
+        for c in range(first, last):
+            if depths[c] <= level and depths[c] < np.inf:
+                width += widths[c]
+                volume += widths[c] * depths[c]
+                count += 1
+        if count == wet:
+            break
+        level, wet = min(level, volume / width), count
+    for c in range(first, last):
+        depths[c] = widths[c] * max(level - depths[c], 0.0)
+    return lowest + level
+
+
+@kernel
+def _project(point: Array, starts: Array, masses: Array) -> Array:
+    floors, widths, out = -point, np.ones(len(point)), np.empty(len(point))
+    for group in range(len(masses)):
+        fill(floors, widths, masses[group], out, starts[group], starts[group + 1])
+    return out

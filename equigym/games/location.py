@@ -1,0 +1,80 @@
+"""The location game."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equigym import _checks
+from equigym._arrays import Array, kernel
+from equigym.costs.base import Cost, covering
+from equigym.errors import InputError
+from equigym.games.choices import Choices
+from equigym.games.layout import Layout
+from equigym.games.simplex import SimplexGame
+
+
+def edge_matrix(name: str, values: ArrayLike) -> Array:
+    """A square matrix that is non-negative, infinite without an edge, and zero on the diagonal."""
+    matrix = _checks.array(name, values, (-1, -1), sign=">=0", infinite=True)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name} has shape {matrix.shape}, expected a square")
+    _checks.refuse(name, np.diag(np.diag(matrix) != 0), matrix, "the diagonal must be 0, since staying is free")
+    return matrix
+
+
+class LocationGame(SimplexGame):
+    """A mass spreads over the nodes of a graph, and is in equilibrium when nobody envies a neighbour.
+
+    Flows unpack to `"mass"` (n). The gap is the mean envy. The potential, best responses and the score's denominator
+    are those of the complete graph without move costs, whose equilibrium is one of every graph.
+
+    Args:
+        costs: minus the utility of each node, (n).
+        move_cost: (n, n), infinite without an edge and zero on the diagonal.
+        mass: the whole population.
+    """
+
+    def __init__(self, costs: Cost, move_cost: ArrayLike, mass: float) -> None:
+        self.move_cost = edge_matrix("move_cost", move_cost)
+        self.mass = _checks.number("mass", mass, sign=">0")
+        nodes = self._places = len(self.move_cost)
+        self._layout = self._resources = Layout(mass=(nodes,))
+        self._choices, self._masses = Choices(np.array([nodes])), np.array([self.mass])
+        self._moves = Choices.from_mask(np.isfinite(self.move_cost))
+        self._heads, self._fees = self._moves.index % nodes, self.move_cost.reshape(-1)[self._moves.index]
+        self._finish({"mass": covering("costs", costs, (nodes,), self.mass)})
+
+    def envy(self, flow: ArrayLike) -> Array:
+        """What a player at each node would gain by the best move, (n). The paper's F."""
+        return self._envy(self.costs(self._feasible(flow))[:, None])[:, 0]
+
+    def _envy(self, costs: Array) -> Array:
+        """For N sets of costs at once, (n, N)."""
+        return _envy(costs, self._moves.starts, self._heads, self._fees)
+
+    def _loads(self, flow: Array) -> Array:
+        return flow
+
+    def _spread(self, resource_costs: Array) -> Array:
+        return resource_costs
+
+    def _gap(self, flow: Array) -> float:
+        return float(flow @ self._envy(self.costs(flow)[:, None])[:, 0]) / self.mass
+
+    def _uniform_gap(self, flow: Array) -> float:
+        return self._regret(flow)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"costs": self._untolled["mass"], "move_cost": self.move_cost, "mass": self.mass}
+
+
+@kernel
+def _envy(costs: Array, starts: Array, heads: Array, fees: Array) -> Array:
+    envy = np.zeros(costs.shape)
+    for node in range(len(costs)):
+        for move in range(starts[node], starts[node + 1]):
+            head, fee = heads[move], fees[move]
+            for n in range(costs.shape[1]):
+                envy[node, n] = max(envy[node, n], costs[node, n] - costs[head, n] - fee)
+    return envy

@@ -1,0 +1,1 @@
+"""Road routing with continuous traveller types."""

@@ -1,0 +1,91 @@
+"""Transition probabilities, dense or sparse, as one checked sparse matrix with a row for each state and action."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from equigym import _checks
+from equigym._arrays import Array, frozen, inline_kernel
+from equigym.errors import InputError
+
+ROUNDING = 1e-4  # how far from one a row may sum
+Rows = tuple[Array, Array, Array]  # a CSR matrix's row starts, columns and values
+
+
+def read_rows(transitions: Any, leading: str) -> tuple[sparse.csr_array, int, int, int]:
+    """Rows (layers·S·A, S) from (S, A, S), (layers, S, A, S) or sparse (S·A, S); then layers (0 if none), S and A."""
+    if sparse.issparse(transitions):
+        if transitions.ndim != 2 or 0 in transitions.shape or transitions.shape[0] % transitions.shape[1]:
+            raise InputError(f"sparse transitions has shape {transitions.shape}, expected (S·A, S)")
+        _checks.check_size("transitions", max(transitions.shape[0], transitions.nnz))
+        rows = sparse.csr_array(transitions, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        states, actions = rows.shape[1], rows.shape[0] // rows.shape[1]
+        for bad in np.flatnonzero(~(np.isfinite(rows.data) & (rows.data >= 0)))[:1]:
+            row = np.searchsorted(rows.indptr, bad, side="right") - 1
+            place = f"[{row // actions}, {row % actions}, {rows.indices[bad]}]"
+            raise InputError(f"transitions{place} is {rows.data[bad]}: it must be finite and not negative")
+        rows.eliminate_zeros()
+        return rows, 0, states, actions
+    dense = _checks.array("transitions", transitions, sign=">=0")
+    if dense.ndim not in (3, 4) or dense.shape[-1] != dense.shape[-3] or dense.size == 0:
+        raise InputError(f"transitions has shape {dense.shape}, expected (S, A, S) or ({leading}, S, A, S)")
+    states, actions = dense.shape[-3:-1]
+    return sparse.csr_array(dense.reshape(-1, states)), len(dense) * (dense.ndim == 4), states, actions
+
+
+def read_available(available: ArrayLike | None, states: int, actions: int) -> Array:
+    """The (S, A) mask of available actions."""
+    if available is None:
+        return frozen(np.ones((states, actions), bool))
+    mask = _checks.mask("available", available, (states, actions))
+    for state in np.flatnonzero(~mask.any(axis=1))[:1]:
+        raise InputError(f"available: state {state} has no action")
+    return mask
+
+
+def row_scales(sums: Array, available: Array) -> Array:
+    """The factors that remove the rounding from rows with these sums, (..., S, A), and empty the unavailable ones."""
+    off = np.abs(sums - 1)
+    _checks.refuse("the sum of transitions", available & (off > ROUNDING * 1.000001), sums, "each row must sum to 1")
+    return available / np.where(available & (off > 1e-14), sums, 1.0)
+
+
+def scaled(rows: sparse.csr_array, scales: Array) -> sparse.csr_array:
+    """Each row times its scale."""
+    result = rows.copy()
+    result.data *= np.repeat(scales.reshape(-1), np.diff(rows.indptr))
+    result.eliminate_zeros()
+    return result
+
+
+def plain(rows: sparse.csr_array) -> Rows:
+    """A matrix's arrays for the kernels. Unsigned indices spare them the test for negative ones."""
+    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data
+
+
+@inline_kernel
+def expect(starts: Array, columns: Array, chances: Array, row: int, values: Array) -> float:
+    """The mean of `values` (S) over a row's next states."""
+    first, last, total = starts[np.uint64(row)], starts[np.uint64(row + 1)], 0.0
+    if last - first == len(values):  # a full row needs no indices, so the loop is vectorised
+        for state in range(np.uint64(len(values))):
+            total += chances[first + state] * values[state]
+    else:
+        for entry in range(first, last):
+            total += chances[entry] * values[columns[entry]]
+    return total
+
+
+@inline_kernel
+def scatter(starts: Array, columns: Array, chances: Array, row: int, mass: float, out: Array) -> None:
+    """Add `mass` to `out` (S), spread over a row's next states."""
+    first, last = starts[np.uint64(row)], starts[np.uint64(row + 1)]
+    if last - first == len(out):
+        for state in range(np.uint64(len(out))):
+            out[state] += chances[first + state] * mass
+    else:
+        for entry in range(first, last):
+            out[columns[entry]] += chances[entry] * mass

@@ -1,0 +1,81 @@
+"""Dates and times as people and spreadsheets write them, in three parts: the day, the clock and the zone."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from pathlib import Path
+
+from dateutil import parser
+
+from equigym.errors import InputError
+
+PARTS = (
+    r"^(?P<day>.*?)(?:[ T,_]+|,? at )"
+    r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?[Mm]\.?)?)\s*(?P<zone>.*)$"
+)
+_NUMERIC = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})", re.ASCII)
+_CLOCK = re.compile(r"(\d+):(\d+)(?::([\d.,]+))?\s*([ap])?", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", re.ASCII)
+_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
+
+
+def parse_day(text: str, day_first: bool) -> float | None:
+    """Seconds from 1970 to the start of the day, or None."""
+    try:
+        if numeric := _NUMERIC.fullmatch(text):
+            first, middle, last = (int(numeric[group]) for group in (1, 3, 4))
+            year = last + 2000 * (len(numeric[4]) <= 2)
+            day = (
+                date(first, middle, last)
+                if len(numeric[1]) == 4
+                else (date(year, middle, first) if day_first else date(year, first, middle))
+            )
+        elif re.search("[a-zA-Z]{3}|^[0-9]{8}$", text):
+            # The two defaults differ in every field, so a day that lacks one is not filled in.
+            day, other = (parser.parse(text, default=datetime(2000 + n, n, n), ignoretz=True).date() for n in (1, 3))
+            if day != other:
+                return None
+        else:
+            return None
+    except (ValueError, OverflowError):
+        return None
+    return (day - date(1970, 1, 1)).days * 86400.0
+
+
+def day_order(path: Path, days: Iterable[str]) -> bool:
+    """Whether the day comes before the month, as the dates prove. If they leave it open, ask."""
+    proofs, doubtful = set(), None
+    for text in days:
+        by_day, by_month = parse_day(text, True), parse_day(text, False)
+        if (by_day is None) != (by_month is None):
+            proofs.add(by_month is None)
+        elif by_day != by_month:
+            doubtful = text
+    if len(proofs) == 2 or (doubtful and not proofs):
+        cause = (
+            f"in {doubtful!r} the day or the month may come first" if doubtful else "its dates mix day and month first"
+        )
+        raise InputError(f"{path}: {cause}; set day_first=true or day_first=false")
+    return True in proofs
+
+
+def parse_clock(text: str) -> float | None:
+    """Seconds from midnight, or None."""
+    match = _CLOCK.match(text)
+    if match is None:
+        return None
+    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    if hour > (12 if match[4] else 24) or minute > 59 or second >= 61:
+        return None
+    if match[4]:
+        hour = hour % 12 + 12 * (match[4].lower() == "p")
+    return hour * 3600 + minute * 60 + second
+
+
+def parse_zone(text: str) -> float | None:
+    """Seconds ahead of UTC, NaN if no zone is given, or None."""
+    if not text:
+        return float("nan")
+    if match := _OFFSET.fullmatch(text):
+        return float(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
+    return _HOURS[text.upper()] * 3600.0 if text.upper() in _HOURS else None

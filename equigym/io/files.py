@@ -1,0 +1,125 @@
+"""Opening files however they were saved, and writing them whole or not at all."""
+
+import codecs
+import csv
+import gzip
+import io
+import os
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, cast
+
+from equigym.errors import InputError, StorageError
+
+MAX_TEXT = 2**30  # characters in a file that is read whole
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def kind_of(path: Path) -> str:
+    """The file's extension in lower case, not counting `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file, unpacking it if it is gzipped. Failures to read it become errors that name it."""
+    try:
+        with path.open("rb") as raw:
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None, notes: list[str]) -> Iterator[IO[str]]:
+    """Open a text file with any line ends. A guess at its code page is added to `notes`."""
+    name = _encoding(path, encoding, notes)
+    with open_bytes(path) as raw:
+        try:
+            text = io.TextIOWrapper(raw, encoding=name)
+        except LookupError:
+            raise InputError(f"encoding={encoding!r} is not a known text encoding") from None
+        try:
+            yield text
+        except UnicodeError:
+            raise InputError(f"{path}: is not {name} text; name its encoding with encoding=") from None
+
+
+def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
+    """A whole text file."""
+    with open_text(path, encoding, notes) as file:
+        text = file.read(MAX_TEXT + 1)
+    if len(text) > MAX_TEXT:
+        raise InputError(f"{path}: holds more than {MAX_TEXT:,} characters")
+    return text.rstrip("\x1a")
+
+
+def _encoding(path: Path, given: str | None, notes: list[str]) -> str:
+    with open_bytes(path) as raw:
+        chunk = raw.read(4096)
+        for mark, name in _MARKS:
+            if chunk.startswith(mark):
+                return name
+        if given is not None:
+            return str(given)
+        if b"\0" in chunk:
+            even, odd = chunk[::2].count(0), chunk[1::2].count(0)
+            if max(even, odd) < len(chunk) / 4 or min(even, odd) > len(chunk) / 16:
+                raise InputError(f"{path}: is not a text file")
+            return "utf-16-be" if even > odd else "utf-16-le"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while chunk:
+                decoder.decode(chunk)
+                chunk = raw.read(1 << 22)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, set encoding=")
+            return "cp1252"
+    return "utf-8"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Write a file that replaces `path` only once it is complete and on disk."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        try:
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def plain(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(map(plain, row) for row in rows)
+        text.detach()

@@ -1,0 +1,30 @@
+"""The named scenarios. A name means one configuration for good: a changed scenario gets a new name."""
+
+from collections.abc import Callable
+
+from equigym.games import Game
+from equigym.scenarios import incentive, location, mdp, rideshare, road, seattle
+
+SCENARIOS: dict[str, Callable[..., Game]] = {
+    build.__name__.replace("_", "-"): build
+    for build in (
+        location.three_node,
+        location.taxi_18,
+        location.random_location,
+        seattle.seattle,
+        seattle.seattle_single,
+        seattle.seattle_quit,
+        mdp.random_mdp,
+        mdp.grid_city,
+        rideshare.san_francisco,
+        road.commute_1,
+        road.commute_2,
+        road.commute_3,
+        road.braess,
+        road.privacy,
+        road.elastic,
+        road.grid_road,
+        incentive.five_regions,
+        incentive.random_incentive,
+    )
+}

@@ -1,0 +1,96 @@
+"""Interior-point programs whose Newton systems go to a general sparse LU: the stationary and one-shot games."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from equigym._arrays import Array
+from equigym.games import IncentiveGame, QuadraticGame, StationaryMDPGame
+from equigym.solvers.interior import Program
+
+
+class SparseProgram(Program):
+    """Constraints `balance @ x = supply`, of full row rank."""
+
+    game: StationaryMDPGame | IncentiveGame | QuadraticGame
+    balance: sparse.csr_array
+    supply: Array
+
+    def _curvature(self, x: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The Jacobian of the costs as `direct + sharedᵀ shared`. Keeping shared resources apart keeps it sparse."""
+        game, count = self.game, len(x)
+        if isinstance(game, QuadraticGame):
+            jacobian = game._coupled(game._blocks).matrix[np.ix_(self.index, self.index)]
+            return sparse.csr_array(jacobian), sparse.csr_array((0, count))
+        slopes = game._resource_slopes(game._loads(self.expand(x)))
+        rising = np.flatnonzero(slopes)
+        weighted = sparse.csr_array(sparse.diags(np.sqrt(slopes[rising])) @ game._loading[rising][:, self.index])
+        users = np.diff(weighted.indptr)
+        own = weighted[np.flatnonzero(users == 1)]
+        return own.T @ own, weighted[np.flatnonzero(users > 1)]
+
+    def factor(self, x: Array, barrier: Array) -> None:
+        direct, shared = self._curvature(x)
+        direct = direct + sparse.diags(barrier)
+        # Scale the variables to a unit diagonal and the constraints to unit rows, so that pivoting compares like things.
+        self._scale = 1 / np.sqrt(np.maximum(np.abs(direct.diagonal()), barrier))
+        columns = sparse.diags(self._scale)
+        rows = sparse.csr_array(sparse.vstack([self.balance, shared]) @ columns)
+        self._row_scale = 1 / np.sqrt(rows.multiply(rows).sum(axis=1))
+        rows = sparse.diags(self._row_scale) @ rows
+        give = np.append(np.full(len(self.supply), 1e-15), self._row_scale[len(self.supply) :] ** 2)
+        self._system = sparse.bmat([[columns @ direct @ columns, rows.T], [rows, sparse.diags(-give)]], format="csc")
+        try:
+            self._lu = splu(self._system, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True})
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+        self._shortfall = np.append(self.supply - self.balance @ x, np.zeros(shared.shape[0]))
+
+    def newton(self, force: Array) -> tuple[Array, Array]:
+        side = np.append(force * self._scale, self._shortfall * self._row_scale)
+        answer = self._lu.solve(side)
+        answer += self._lu.solve(side - self._system @ answer)
+        multipliers = (answer[len(force) :] * self._row_scale)[: len(self.supply)]
+        return answer[: len(force)] * self._scale, -(multipliers @ self.balance)
+
+
+class StationaryProgram(SparseProgram):
+    """Balance in every state that a stationary flow can visit but one in each component, and the total mass."""
+
+    game: StationaryMDPGame
+
+    def __init__(self, game: StationaryMDPGame) -> None:
+        self.game, self.index = game, np.flatnonzero(game._usable)
+        states = np.concatenate([members[1:] for members, _, _ in game._parts])
+        # A state's chance of staying is left out on both sides: one less that chance would lose its digits.
+        entries, actions = game._transitions.tocoo(), game.available.shape[1]
+        away = entries.data * (entries.row // actions != entries.col)
+        moves = sparse.csr_array((away, (entries.col, entries.row)), shape=game._in_state.shape)
+        net = sparse.csr_array(game._in_state @ sparse.diags(moves.sum(axis=0)) - moves)
+        self.balance = sparse.csr_array(sparse.vstack([net[states][:, self.index], np.ones((1, len(self.index)))]))
+        self.supply = np.append(np.zeros(len(states)), game.mass)
+
+    def reduced(self, costs: Array) -> Array:
+        return costs - costs.min()
+
+    def flow(self, x: Array) -> Array:
+        return self.expand(x * (self.game.mass / x.sum()))
+
+
+class SimplexProgram(SparseProgram):
+    """Each region that has drivers places them all."""
+
+    game: IncentiveGame | QuadraticGame
+
+    def __init__(self, game: IncentiveGame | QuadraticGame) -> None:
+        self.game, self._peopled = game, game._choices.repeat(game._masses > 0)
+        self.index, self.supply = game._choices.index[self._peopled], game._masses[game._masses > 0]
+        group = np.repeat(np.arange(len(self.supply)), game._choices.sizes[game._masses > 0])
+        self.balance = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+
+    def reduced(self, costs: Array) -> Array:
+        choices = self.game._choices
+        return choices.excess(self.expand(costs)[choices.index])[self._peopled]
+
+    def flow(self, x: Array) -> Array:
+        return self.game._flow(self.game._policy(self.expand(x)))

@@ -1,0 +1,141 @@
+"""Mehrotra's predictor-corrector interior-point method, for monotone costs over `E x = b`, `0 ≤ x ≤ caps`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from equigym._arrays import Array, kernel
+from equigym.costs import Affine
+from equigym.games import Game
+from equigym.solvers.solution import Iterate
+
+
+class Program(ABC):
+    """A game's equilibrium problem, with its own way to solve Newton systems.
+
+    The variables are the entries `index` of a flow: those that some feasible flow uses. The last of them have `caps`.
+    """
+
+    game: Game
+    index: Array
+    caps: Array = np.zeros(0)
+
+    def expand(self, x: Array) -> Array:
+        flat = np.zeros(self.game._layout.size)
+        flat[self.index] = x
+        return flat
+
+    def costs(self, x: Array) -> Array:
+        game = self.game
+        return game._spread(game._resource_costs(game._loads(self.expand(x))))[self.index]
+
+    @abstractmethod
+    def reduced(self, costs: Array) -> Array:
+        """`costs` less some `Eᵀ v` that leaves them about as small as their differences."""
+
+    @abstractmethod
+    def factor(self, x: Array, barrier: Array) -> None:
+        """Prepare `newton` at x, for the costs' Jacobian H plus the diagonal `barrier`."""
+
+    @abstractmethod
+    def newton(self, force: Array) -> tuple[Array, Array]:
+        """`dx` and `Eᵀ dv` such that `(H + barrier) dx - Eᵀ dv = force` and `E (x + dx) = b`."""
+
+    @abstractmethod
+    def flow(self, x: Array) -> Array:
+        """A flow near x, feasible if x nearly is."""
+
+
+def interior_point(program: Program, start: Array | None) -> Iterator[Iterate]:
+    """Try the warm start, then a cold one, then a cold one with short steps, which strongly curved costs may need."""
+    if start is not None and start[program.index].any():
+        yield from _follow_path(program, start, 0.0)
+    for centring in (0.0, 0.3):
+        yield from _follow_path(program, None, centring)
+
+
+def _follow_path(program: Program, start: Array | None, least_centring: float) -> Iterator[Iterate]:
+    game, count, capped = program.game, len(program.index), len(program.caps)
+    affine = all(isinstance(cost, Affine) for cost in game._blocks.values())
+    tail = slice(count - capped, count)
+
+    def fold(values: Array) -> Array:
+        """From the bounds to the variables: a cap pushes the other way."""
+        values[tail] -= values[count:]
+        return values[:count]
+
+    # `room` is the distance from each bound, first from zero and then from the caps; `push` is its multiplier.
+    room, push, pull, unit = _starting_point(program, start)
+    costs = program.costs(room[:count])
+    damping = 1e-9 * unit / room[:count].mean()  # keeps flat directions from swamping the Newton systems
+    least, stalled = np.inf, 0
+    for _ in range(200):
+        barrier = push / room
+        barrier[tail] += barrier[count:]
+        try:
+            program.factor(room[:count], barrier[:count] + damping)
+        except np.linalg.LinAlgError:
+            return
+        force, total = pull - costs, room @ push
+
+        def direction(aim: Array, force: Array = force, room: Array = room, push: Array = push) -> tuple[Array, ...]:
+            dx, dpull = program.newton(force + fold(aim / room))
+            droom = np.concatenate([dx, -dx[tail]])
+            return droom, (aim - push * droom) / room - push, dpull
+
+        droom, dpush, dpull = direction(np.zeros(len(room)))
+        step = min(1.0, _longest_step(room, droom), _longest_step(push, dpush))
+        centring = max(((room + step * droom) @ (push + step * dpush) / total) ** 3, least_centring)
+        droom, dpush, dpull = direction(centring * total / len(room) - (least_centring == 0) * step * droom * dpush)
+        step = min(1.0, 0.995 * min(_longest_step(room, droom), _longest_step(push, dpush)))
+
+        residual = costs - pull - fold(push.copy())
+        for _ in range(30):
+            moved, pushed, pulled = room + step * droom, push + step * dpush, pull + step * dpull
+            costs = program.costs(moved[:count])
+            left = costs - pulled - fold(pushed.copy())
+            # Curved costs stray from their linear model. Shorten the step until that is no larger than the gap.
+            if affine or np.abs(left - (1 - step) * residual) @ moved[:count] <= max(
+                moved @ pushed, 0.5 * step * total
+            ):
+                break
+            step *= 0.5
+        room, push, pull = moved, pushed, pulled
+        estimate = (room @ push + np.abs(left) @ room[:count]) / game.mass
+        if not np.isfinite(estimate):
+            return
+        yield Iterate(min(estimate, 3 * room @ push / game.mass) / 3, partial(program.flow, room[:count]))
+        least, stalled = min(least, estimate), 0 if estimate < 0.99 * least else stalled + 1
+        if stalled > 12 or room @ push < 1e-22 * unit * game.mass:
+            return
+
+
+def _starting_point(program: Program, start: Array | None) -> tuple[Array, Array, Array, float]:
+    """Distances from the bounds, their multipliers, `Eᵀ v`, and the scale of cost differences."""
+    game, caps = program.game, program.caps
+    cold = game.uniform()[program.index]
+    cold += 0.1 * cold.mean() + 1e-9 * game.mass / len(cold)
+    free = len(cold) - len(caps)
+    cold[free:] = caps / 2
+    x = cold
+    if start is not None:
+        x = 0.99 * np.maximum(start[program.index], 0) + 0.01 * cold
+        x[free:] = np.minimum(x[free:], 0.995 * caps)
+    costs = program.costs(x)
+    reduced = program.reduced(costs)
+    unit = float(np.abs(reduced).mean() + 1e-6 * np.abs(costs).mean()) or 1.0
+    room, reduced = np.append(x, caps - x[free:]), np.append(reduced, -reduced[free:])
+    push = np.maximum(reduced, 0) + (1.0 if start is None else 0.003) * unit * x.mean() / room
+    return room, push, costs - reduced[: len(x)], unit
+
+
+@kernel
+def _longest_step(values: Array, change: Array) -> float:
+    """How far `values` can move along `change` and stay positive."""
+    steepest = 1e-300
+    for i in range(len(values)):
+        if -change[i] > steepest * values[i]:
+            steepest = -change[i] / values[i]
+    return 1 / steepest
