@@ -1,7 +1,8 @@
 """Gymnasium environments for population games, with exact oracles and a leaderboard of equilibrium gaps."""
 
-from equigym import costs
+from equigym import costs, envs
 from equigym._version import __version__
+from equigym.envs.registration import register as _register
 from equigym.errors import ConvergenceError, EquiGymError, InputError, MissingExtraError, StorageError
 from equigym.games import (
     Game,
@@ -17,6 +18,8 @@ from equigym.games import (
 from equigym.io.tntp import read_tntp_flow
 from equigym.solvers import Anarchy, Solution, price_of_anarchy, solve
 from equigym.storage import load, load_solution, save
+
+_register()
 
 __all__ = [
     "Anarchy",
@@ -37,6 +40,7 @@ __all__ = [
     "Types",
     "__version__",
     "costs",
+    "envs",
     "load",
     "load_solution",
     "price_of_anarchy",

@@ -72,6 +72,13 @@ def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """True or false, and not merely something like it, such as the text "false"."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
 def integers(name: str, values: Any, shape: Shape) -> Array:
     """A read-only int64 copy of whole numbers."""
     floats = array(name, values, shape)

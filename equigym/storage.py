@@ -30,9 +30,14 @@ _READERS: dict[str, Callable[..., Game]] = {".toml": read_scenario, ".tntp": rea
 _READERS |= dict.fromkeys([".csv", ".tsv", ".txt", ".parquet", ".pq"], from_trips)
 
 
+def holds_trips(path: Path) -> bool:
+    return _READERS.get(kind_of(path)) is from_trips
+
+
 def is_random(scenario: Scenario) -> bool:
     """Whether this names a scenario of which each seed gives another instance."""
-    return scenario in SCENARIOS and "seed" in inspect.signature(SCENARIOS[str(scenario)]).parameters
+    build = SCENARIOS.get(scenario) if isinstance(scenario, str) else None
+    return build is not None and "seed" in inspect.signature(build).parameters
 
 
 def load(scenario: Scenario, /, **options: Any) -> Game:

@@ -67,6 +67,25 @@ def clear(edges: Edges, drivers: Array, demand: Array, base: Array, give: float,
 
 
 @kernel
+def equilibrium(edges: Edges, drivers: Array, demand: Array, theta: Array) -> Array:
+    """The moves on each edge at the equilibrium of θ."""
+    centred = theta - theta.mean()
+    return clear(edges, drivers, demand, demand * centred, 1.0, drivers.sum() / demand.sum() - centred)
+
+
+@kernel
+def excess_mismatch(edges: Edges, drivers: Array, demand: Array, best: Array, thetas: Array) -> Array:
+    """The mismatch at the equilibrium of each of `thetas` (N, n), less that of the `best` arrivals."""
+    gaps, heads, wanted = np.empty(len(thetas)), edges[1], demand * (drivers.sum() / demand.sum())
+    for n in range(len(thetas)):
+        moves, arrivals = equilibrium(edges, drivers, demand, thetas[n]), np.zeros(len(demand))
+        for e in range(len(heads)):
+            arrivals[heads[e]] += moves[e]
+        gaps[n] = ((arrivals - best) * (arrivals + best - 2 * wanted)).sum() / drivers.sum() ** 2
+    return np.maximum(gaps, 0.0)
+
+
+@kernel
 def _crowded(linked: Array, supply: Array, room: Array, slack: float) -> tuple[Array, Array]:
     """Place `supply` within `room` by augmenting paths. Return the origins and destinations of the minimum cut."""
     origins, places = linked.shape

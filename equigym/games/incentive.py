@@ -107,9 +107,7 @@ class IncentiveGame(SimplexGame):
 
     def _equilibrium_moves(self, theta: Array) -> Array:
         """The drivers on each edge at the equilibrium of θ."""
-        theta = theta - theta.mean()
-        prices = self.mass / self.demand.sum() - theta
-        return clearing.clear(self._edges, self._masses, self._demand, self._demand * theta, 1.0, prices)
+        return clearing.equilibrium(self._edges, self._masses, self._demand, np.array(theta))
 
     @cached_property
     def _best_arrivals(self) -> Array:
@@ -119,12 +117,14 @@ class IncentiveGame(SimplexGame):
         return clearing.incentive_for(self._edges, self._masses, self._demand, self._best_arrivals)
 
     def _design_gap(self, theta: Array) -> float:
-        shares = np.bincount(self._edges[1], self._equilibrium_moves(theta), self._places) / self.mass
-        best = self._best_arrivals / self.mass
-        gap = float((shares - best) @ (shares + best - 2 * self._target))
-        if not np.isfinite(gap):
+        return float(self._design_gaps(theta[None].copy())[0])
+
+    def _design_gaps(self, thetas: Array) -> Array:
+        """For N incentives at once, (N, n)."""
+        gaps = clearing.excess_mismatch(self._edges, self._masses, self._demand, self._best_arrivals, thetas)
+        if not np.isfinite(gaps).all():
             raise InputError("theta is too large: its equilibrium is not finite")
-        return max(gap, 0.0)
+        return gaps
 
     @cached_property
     def _design_unit(self) -> float:

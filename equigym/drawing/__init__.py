@@ -1,0 +1,1 @@
+"""Pictures of games. Only `picture` loads matplotlib."""

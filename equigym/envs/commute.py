@@ -1,0 +1,167 @@
+"""`equigym/Commute-v0`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from equigym import _checks
+from equigym._arrays import Array, kernel
+from equigym.drawing.scenes import Scene, scene_of
+from equigym.envs import kernels, lottery
+from equigym.envs.dynamics import Dynamics, State, action_of, copies_of, cost_part, share_part
+from equigym.envs.single import PopulationEnv
+from equigym.envs.vector import PopulationVectorEnv
+from equigym.errors import InputError
+from equigym.games import IncentiveGame, QuadraticGame, RoadGame
+from equigym.games.road.pricing import excess_costs
+from equigym.games.road.types import Table
+from equigym.games.transitions import plain
+
+
+class Commute(Dynamics):
+    kinds = (RoadGame, IncentiveGame, QuadraticGame)
+    scores_every_step = True
+
+    def __init__(
+        self,
+        game: RoadGame | IncentiveGame | QuadraticGame,
+        horizon: int = 10,
+        routes_per_pair: int | None = None,
+        fleet_size: int | None = None,
+        cost_noise: float = 0.0,
+    ) -> None:
+        super().__init__(game, fleet_size, cost_noise)
+        self.horizon, self.unit = _checks.integer("horizon", horizon), game._unit
+        self.played: Any = game._listed if isinstance(game, RoadGame) else game
+        self.groups, self.judge = self.played._choices, _Roads(game) if isinstance(game, RoadGame) else _Regions(game)
+        self.weight = None if self.fleet_size is None else lottery.driver_weights(self.played._masses, self.fleet_size)
+        self.slots, size = None, self.groups.count
+        if routes_per_pair is not None:
+            width, sizes = _checks.integer("routes_per_pair", routes_per_pair), self.groups.sizes
+            if sizes.max() > width:
+                raise InputError(f"routes_per_pair is {width}, but a pair of this game has {sizes.max()} routes")
+            self.slots, size = np.flatnonzero(np.arange(width) < sizes[:, None]), width * len(sizes)
+        self.even = self.played.uniform()[self.groups.index]
+        self._declare(size, share_part(size, game.mass), cost_part(size, self.judge(self.even[:, None])[0]))
+        self._known: tuple[Array, Array] | None = None
+
+    def start(self, generators: Array) -> State:
+        state = {"random": generators, "demand": copies_of(self.played._masses, generators)}
+        self._travel(state, copies_of(self.even, generators))
+        return state
+
+    def step(self, state: State, time: int, actions: Array) -> Array:
+        shares = kernels.decode(actions if self.slots is None else actions.take(self.slots, 1), self.groups.starts)
+        self._travel(state, self._divide(state, state["demand"], shares, self.weight))
+        return state["gap"] / -self.unit
+
+    def _travel(self, state: State, flows: Array) -> None:
+        costs, state["gap"] = self.judge(flows)
+        state["flows"], state["mass"] = flows, self._padded(flows, 0.0)
+        state["seen"] = self._padded(self._noisy(state, costs), self._table[1, 0])
+
+    def _padded(self, values: Array, filler: float) -> Array:
+        if self.slots is None:
+            return values
+        padded = np.full((*(self.action_space.shape or ()), *values.shape[1:]), filler, values.dtype)
+        padded[self.slots] = values
+        return padded
+
+    def gaps(self, state: State, time: int) -> Array:
+        return state["gap"]
+
+    def action_for(self, state: State, time: int, solution: Any, dtype: Any) -> Array:
+        flow = self._flow_of(solution)
+        if self._known is None or not np.array_equal(self._known[0], flow):
+            self._known = flow.copy(), flow if self.played is self.game else self.played.decompose(flow)
+        return self.action_of_routes(self._known[1], dtype)
+
+    def action_of_routes(self, flow: Array, dtype: Any) -> Array:
+        """The action that plays a flow over the listed routes."""
+        return self._padded(action_of(flow[self.groups.index], self.groups, dtype), -1.0)
+
+    def scene(self, state: State, time: int) -> Scene:
+        flow = self.groups.expand(state["flows"][:, 0], self.played._layout.size)
+        return scene_of(self.game, flow if self.played is self.game else self.played.on_roads(flow))
+
+
+class _Roads:
+    """The times (routes, N) and the gaps (N) of flows on the listed routes."""
+
+    def __init__(self, game: RoadGame) -> None:
+        self.game, self.listed, self.time = game, game._listed, game._blocks["link"]
+        incidence = self.listed.routes.incidence(len(game.links))
+        self.along, self.loading = plain(incidence), plain(sparse.csr_array(incidence.T))
+        self.fixed = game.types._table, game._menu.prices, game._offered.shape, self.listed.cell, 1 / game.mass
+
+    def __call__(self, flows: Array) -> tuple[Array, Array]:
+        links = kernels.multiply(self.loading, flows).T
+        costs = self.time.value(links).T
+        times = kernels.multiply(self.along, np.ascontiguousarray(costs))
+        if self.listed.complete:
+            return times, _listed_gaps(*self.fixed, flows, times)
+        return times, np.array([max(self.listed._gap(np.ascontiguousarray(flow)), 0.0) for flow in flows.T])
+
+
+@kernel
+def _listed_gaps(
+    table: Table, prices: Array, shape: tuple[int, int], cells: Array, factor: float, flows: Array, times: Array
+) -> Array:
+    """Where every route is listed, the quickest is among them."""
+    copies = flows.shape[1]
+    masses, quickest = np.zeros((copies, shape[0] * shape[1])), np.full((copies, shape[0] * shape[1]), np.inf)
+    for n in range(copies):
+        for route in range(len(cells)):
+            masses[n, cells[route]] += flows[route, n]
+            quickest[n, cells[route]] = min(quickest[n, cells[route]], times[route, n])
+    masses, quickest = masses.reshape(copies, *shape), quickest.reshape(copies, *shape)
+    return np.maximum(excess_costs(table, prices, flows.T.copy(), times.T.copy(), masses, quickest), 0.0) * factor
+
+
+class _Regions:
+    """The marginal costs (edges, N) and the gaps (N) of the drivers' side of an incentive game."""
+
+    def __init__(self, game: IncentiveGame | QuadraticGame) -> None:
+        self.game = game
+
+    def __call__(self, flows: Array) -> tuple[Array, Array]:
+        game, choices = self.game, self.game._choices
+        costs = [game.costs(choices.expand(flow, game._layout.size))[choices.index] for flow in flows.T]
+        excess = np.stack([choices.excess(each) for each in costs], axis=1)
+        return np.stack(costs, axis=1), kernels.inner(flows, excess, 1 / game.mass)
+
+
+class CommuteEnv(PopulationEnv):
+    """Each day, divide every origin-destination pair's travellers among its options and routes.
+
+    ## Action
+    A weight for each of `game.routes`, which are in order of pair and then option. These are all the routes of a small
+    network, and otherwise enough to hold an equilibrium. Lower types take the dearer options.
+
+    ## Observation
+    The last day's share of all travellers on each route, then each route's scaled time.
+
+    ## Reward
+    Minus the day's score, measured against the whole network. Every step's info has the gap and the score.
+
+    ## Start
+    Each pair is divided equally among its routes.
+
+    ## End
+    Truncated after `horizon` days.
+
+    ## Arguments
+    - `scenario`: a road game, `commute-2` by default. With an incentive or quadratic game this is the drivers' side of
+      it: regions take the place of pairs, and edges that of routes.
+    - `horizon`: 10 by default.
+    - `routes_per_pair`: pad each pair to this many entries, whose weights are ignored. `resample` sets it.
+    - `fleet_size`: shared out among the pairs, at least one to each.
+    - `cost_noise`, `resample`.
+    """
+
+    _rules, _default = Commute, "commute-2"
+
+
+vector = partial(PopulationVectorEnv, CommuteEnv)

@@ -1,0 +1,132 @@
+"""A fleet's passage through a finite-horizon game, a time step at a time.
+
+Masses are (K·S, N). An action holds each commodity's available actions, state by state; and then, if drivers can quit,
+a weight on staying and one on quitting for each commodity and state. Loads and costs hold one commodity's worth of
+actions, and then each state's quitting.
+"""
+
+import numpy as np
+
+from equigym._arrays import Array, kernel
+from equigym.envs import lottery
+from equigym.envs.prices import Prices
+from equigym.games import MDPGame
+from equigym.games.choices import Choices
+from equigym.games.transitions import Rows, plain
+
+
+class Fleet:
+    def __init__(self, game: MDPGame) -> None:
+        commodities, horizon, states, actions = game._shape
+        self.game, self.choices = game, Choices.from_mask(game.available)
+        self.arrivals = np.append(game.arrivals.transpose(1, 0, 2).reshape(horizon, -1), [[0] * commodities * states], 0)
+        quitting = [2] * (commodities * states * game.can_quit)
+        self.groups = Choices(np.append(np.tile(self.choices.sizes, commodities), quitting))
+        self.prices, self._onward = list[Prices](), list[Rows]()
+        for t in range(horizon):
+            act, leave = game._blocks.values()
+            blocks = [act._take(act.shape, t * states * actions + self.choices.index)]
+            blocks += [leave._take(leave.shape, t * states + np.arange(states))] * game.can_quit
+            self.prices.append(Prices(blocks))
+            fresh = t == 0 or game._stride
+            rows = plain(game._transitions[t * game._stride + self.choices.index]) if fresh else self._onward[0]
+            self._onward.append(rows)
+        self.size = self.choices.count + states * game.can_quit
+
+    def weights(self, acting: Array, quitting: Array, arriving: Array) -> Array:
+        """An action's weights from one time's flow: `acting` (K, S, A), and of those `arriving` (K, S), `quitting`."""
+        parts = [acting[:, self.game.available]]
+        if self.game.can_quit:
+            parts.append(np.stack([arriving - quitting, quitting], axis=-1))
+        return np.concatenate(parts, axis=None)
+
+    def advance(self, t: int, masses: Array, shares: Array) -> tuple[Array, Array]:
+        """The loads at time t, and the masses at t + 1. Masses include the new arrivals."""
+        return _advance(self._onward[t], self.choices.starts, self.game._ends, self.arrivals, t, masses, shares)
+
+    def advance_drivers(
+        self, t: int, masses: Array, shares: Array, arrivals: Array, generators: Array, weight: float
+    ) -> tuple[Array, Array]:
+        """`advance` for discrete drivers of this weight, with their own `arrivals` (T + 1, K·S, N)."""
+        commodities, copies, (starts, columns, chances) = len(self.game.ends), len(generators), self._onward[t]
+        cut, groups, loads = commodities * self.choices.count, self.groups.starts, []
+        if self.game.can_quit:
+            quitting = lottery.draw(generators, arrivals[t], shares[cut:], groups[len(masses) :] - cut, weight)[1::2]
+            masses, loads = masses - quitting, [quitting.reshape(commodities, -1, copies).sum(axis=0)]
+        flows = lottery.draw(generators, masses, shares[:cut], groups[: len(masses) + 1], weight)
+        flows, later = flows.reshape(commodities, -1, copies), arrivals[t + 1].reshape(commodities, -1, copies).copy()
+        for k in np.flatnonzero(self.game.ends > t + 1):
+            moved = lottery.draw(generators, flows[k], chances[:, None], starts.astype(np.int64), weight)
+            np.add.at(later[k], columns, moved)
+        return np.concatenate([flows.sum(axis=0), *loads]), later.reshape(masses.shape)
+
+    def least_cost(self, costs: Array, steps: int) -> Array:
+        """What the best response to `costs` (T, size, N) pays over the first `steps` times, (N)."""
+        values, total = np.zeros((self.arrivals.shape[1], costs.shape[-1])), np.zeros(costs.shape[-1])
+        for t in reversed(range(steps)):
+            step = self._onward[t], self.choices.starts, self.game._ends, self.arrivals, t
+            values = _look_back(*step, costs[t], values, total)
+        return total
+
+
+@kernel
+def _advance(
+    onward: Rows, groups: Array, ends: Array, arrivals: Array, t: int, masses: Array, shares: Array
+) -> tuple[Array, Array]:
+    starts, columns, chances = onward
+    states, count, copies = len(groups) - 1, groups[-1], masses.shape[1]
+    can_quit = len(shares) > len(ends) * count
+    loads, later = np.zeros((count + states * can_quit, copies)), np.empty(masses.shape)
+    here, flow = np.empty(copies), np.empty(copies)
+    for place in range(len(later)):
+        for n in range(copies):
+            later[place, n] = arrivals[t + 1, place]
+    for k in range(len(ends)):
+        for s in range(states if t < ends[k] else 0):
+            place = np.uint64(k * states + s)
+            for n in range(copies):
+                here[n] = masses[place, n]
+            if can_quit and arrivals[t, place] > 0:
+                arriving, row = arrivals[t, place], np.uint64(len(ends) * count + 2 * (k * states + s) + 1)
+                for n in range(copies):
+                    here[n] = max(here[n] - arriving * shares[row, n], 0.0)
+                    loads[np.uint64(count + s), n] += arriving * shares[row, n]
+            for c in range(np.uint64(groups[s]), np.uint64(groups[s + 1])):
+                row = np.uint64(k * count) + c
+                for n in range(copies):
+                    flow[n] = here[n] * shares[row, n]
+                    loads[c, n] += flow[n]
+                for entry in range(starts[c], starts[c + np.uint64(t + 1 < ends[k])]):
+                    target, chance = np.uint64(k * states + columns[entry]), chances[entry]
+                    for n in range(copies):
+                        later[target, n] += chance * flow[n]
+    return loads, later
+
+
+@kernel
+def _look_back(
+    onward: Rows, groups: Array, ends: Array, arrivals: Array, t: int, costs: Array, later: Array, total: Array
+) -> Array:
+    """The best values at time t from those at t + 1. What the new arrivals pay is added to `total`."""
+    starts, columns, chances = onward
+    states, count, copies = len(groups) - 1, groups[-1], len(total)
+    values, q = np.zeros(later.shape), np.empty(copies)
+    for k in range(len(ends)):
+        for s in range(states if t < ends[k] else 0):
+            place = np.uint64(k * states + s)
+            for n in range(copies):
+                values[place, n] = np.inf
+            for c in range(np.uint64(groups[s]), np.uint64(groups[s + 1])):
+                for n in range(copies):
+                    q[n] = costs[c, n]
+                for entry in range(starts[c], starts[c + np.uint64(1)]):
+                    source, chance = np.uint64(k * states + columns[entry]), chances[entry]
+                    for n in range(copies):
+                        q[n] += chance * later[source, n]
+                for n in range(copies):
+                    values[place, n] = min(values[place, n], q[n])
+            if arrivals[t, place] > 0:
+                for n in range(copies):
+                    best = min(values[place, n], costs[count + s, n]) if len(costs) > count else values[place, n]
+                    total[n] += arrivals[t, place] * best
+    return values

@@ -1,0 +1,35 @@
+"""Discrete drivers in place of the continuum."""
+
+import numpy as np
+
+from equigym._arrays import Array
+from equigym.errors import InputError
+
+
+def draw(generators: Array, masses: Array, chances: Array, starts: Array, weight: Array | float) -> Array:
+    """The mass on each choice (choices, N), when every driver picks for itself.
+
+    Args:
+        masses: (groups, N), whole multiples of a driver's `weight`, which may differ between groups.
+        chances: (choices, N), or (choices, 1) for all copies, in the groups that `starts` marks.
+    """
+    sizes = np.diff(starts)
+    weights = np.broadcast_to(weight, sizes.shape)
+    counts = np.rint(masses.T / weights).astype(np.int64)
+    # Groups are padded on the left, because the last column takes whatever rounding leaves over.
+    real = np.arange(sizes.max(), 0, -1) <= sizes[:, None]
+    table, drawn = np.zeros(real.shape), np.empty((len(chances), len(generators)))
+    for n, generator in enumerate(generators):
+        table[real] = np.minimum(chances[:, n % chances.shape[1]], 1.0)
+        drawn[:, n] = generator.multinomial(counts[n], table)[real]
+    return drawn * np.repeat(weights, sizes)[:, None]
+
+
+def driver_weights(masses: Array, fleet_size: int) -> Array:
+    """What one driver of each group weighs, when the fleet is shared out by mass and each group has at least one."""
+    peopled = masses > 0
+    if fleet_size < peopled.sum():
+        raise InputError(f"fleet_size is {fleet_size}, but each of the {peopled.sum()} groups needs a driver")
+    held = np.cumsum(masses)
+    counts = peopled + np.diff(np.rint(held / held[-1] * (fleet_size - peopled.sum())), prepend=0)
+    return np.where(peopled, masses / np.maximum(counts, 1), 1.0)

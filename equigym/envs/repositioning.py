@@ -1,0 +1,88 @@
+"""`equigym/Repositioning-v0`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from equigym import _checks
+from equigym._arrays import Array
+from equigym.drawing.scenes import Scene
+from equigym.envs import kernels, steering
+from equigym.envs.dynamics import Dynamics, State, action_of, cost_part, share_part
+from equigym.envs.single import PopulationEnv
+from equigym.envs.vector import PopulationVectorEnv
+from equigym.games import LocationGame
+from equigym.games.transitions import plain
+
+
+class Repositioning(Dynamics):
+    kinds = (LocationGame,)
+    scores_every_step = True
+
+    def __init__(
+        self, game: LocationGame, horizon: int | None = None, fleet_size: int | None = None, cost_noise: float = 0.0
+    ) -> None:
+        super().__init__(game, fleet_size, cost_noise)
+        self.horizon = max(20, steering.most_hops(game) + 4) if horizon is None else _checks.integer("horizon", horizon)
+        self.groups, self.unit, self.cost = game._moves, game._unit, game._blocks["mass"]
+        nodes, moves = game._places, self.groups.count
+        self.arriving = plain(sparse.csr_array((np.ones(moves), (game._heads, np.arange(moves)))))
+        self._declare(moves, share_part(nodes, game.mass), cost_part(nodes, game.costs(game.uniform()), -1.0))
+
+    def start(self, generators: Array) -> State:
+        state = {"random": generators, "moves": np.zeros((self.groups.count, len(generators)))}
+        self._settle(state, self._random_masses(generators, self.game._places))
+        return state
+
+    def step(self, state: State, time: int, actions: Array) -> Array:
+        state["moves"] = self._divide(state, state["mass"], kernels.decode(actions, self.groups.starts))
+        self._settle(state, kernels.multiply(self.arriving, state["moves"]))
+        return state["gap"] / -self.unit
+
+    def _settle(self, state: State, masses: Array) -> None:
+        costs = np.ascontiguousarray(self.cost.value(masses.T).T)
+        state["mass"], state["seen"] = masses, self._noisy(state, costs)
+        state["gap"] = kernels.inner(masses, self.game._envy(costs), 1 / self.game.mass)
+
+    def gaps(self, state: State, time: int) -> Array:
+        return state["gap"]
+
+    def action_for(self, state: State, time: int, solution: Any, dtype: Any) -> Array:
+        weights = steering.next_hop(self.game, state["mass"][:, 0], self._flow_of(solution))
+        return action_of(weights, self.groups, dtype)
+
+    def scene(self, state: State, time: int) -> Scene:
+        tails = self.groups.repeat(np.arange(self.game._places))
+        return Scene(state["mass"][:, 0], tails, self.game._heads, state["moves"][:, 0])
+
+
+class RepositioningEnv(PopulationEnv):
+    """Move a taxi fleet, one hop a round, until no driver would gain by moving to a neighbouring node.
+
+    ## Action
+    A weight for each node's out-edges, staying included: the finite entries of `game.move_cost`, row by row.
+
+    ## Observation
+    Each node's share of the fleet, then each node's scaled utility.
+
+    ## Reward
+    Minus the score of the fleet's new position. Every step's info has the gap and the score.
+
+    ## Start
+    The fleet is spread at random, uniformly over the simplex.
+
+    ## End
+    Truncated after `horizon` rounds.
+
+    ## Arguments
+    - `scenario`: a location game, `taxi-18` by default.
+    - `horizon`: by default 20, or four more than the hops of the longest cheapest route if that is more.
+    - `fleet_size`, `cost_noise`, `resample`.
+    """
+
+    _rules, _default = Repositioning, "taxi-18"
+
+
+vector = partial(PopulationVectorEnv, RepositioningEnv)

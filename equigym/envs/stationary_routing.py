@@ -1,0 +1,138 @@
+"""`equigym/StationaryRouting-v0`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from equigym import _checks
+from equigym._arrays import Array, kernel
+from equigym.drawing.scenes import Scene, scene_of_actions
+from equigym.envs import kernels, lottery
+from equigym.envs.dynamics import Dynamics, State, action_of, cost_part, share_part
+from equigym.envs.prices import Prices
+from equigym.envs.single import PopulationEnv
+from equigym.envs.steering import Settling
+from equigym.envs.vector import PopulationVectorEnv
+from equigym.errors import ConvergenceError
+from equigym.games import StationaryMDPGame, chains
+from equigym.games.transitions import Rows, plain
+
+
+class StationaryRouting(Dynamics):
+    kinds = (StationaryMDPGame,)
+
+    def __init__(
+        self,
+        game: StationaryMDPGame,
+        horizon: int = 100,
+        objective: str = "equilibrium",
+        fleet_size: int | None = None,
+        cost_noise: float = 0.0,
+    ) -> None:
+        super().__init__(game, fleet_size, cost_noise)
+        judge, self.groups = game._for_objective(objective), game._choices
+        self.horizon, self.unit = _checks.integer("horizon", horizon), judge._unit
+        self.prices = Prices(list(judge._blocks.values()), game._loading[:, self.groups.index])
+        self.onward = game._transitions[self.groups.index]
+        self.arriving, self._reward = plain(sparse.csr_array(self.onward.T)), -1 / (game.mass * self.unit)
+        typical = judge.costs(judge.uniform())[self.groups.index]
+        self._declare(self.groups.count, share_part(game._places, game.mass), cost_part(len(typical), typical))
+        self._settling: Settling | None = None
+
+    def start(self, generators: Array) -> State:
+        idle = np.zeros((self.groups.count, len(generators)))
+        masses = self._random_masses(generators, self.game._places)
+        return {"mass": masses, "before": masses, "shares": idle, "seen": idle + self._table[1, 0]}
+
+    def step(self, state: State, time: int, actions: Array) -> Array:
+        state["before"], state["shares"] = state["mass"], kernels.decode(actions, self.groups.starts)
+        flows = self._divide(state, state["mass"], state["shares"])
+        costs, potential = self.prices.costs_and_potential(flows)
+        if self.fleet_size is None:
+            state["mass"] = kernels.multiply(self.arriving, flows)
+        else:
+            moved = lottery.draw(state["random"], flows, self.onward.data[:, None], self.onward.indptr, self.driver)
+            state["mass"] = np.zeros(state["mass"].shape)
+            np.add.at(state["mass"], self.onward.indices, moved)
+        state["seen"] = self._noisy(state, costs)
+        return potential * self._reward
+
+    def gaps(self, state: State, time: int) -> Array:
+        game, index = self.game, self.groups.index
+        flows = _long_runs(game._rows, game.available.shape, index, state["shares"], state["mass"])
+        costs, least = self.prices.costs(flows), np.full(flows.shape[1], np.inf)
+        for members, rows, usable in game._parts:
+            _lower_to_best(rows, usable, members, game._places, index, costs, least)
+        if np.isnan(least).any():
+            raise ConvergenceError("policy iteration did not settle on a best response")
+        return np.maximum(kernels.inner(flows, costs - least, 1 / game.mass), 0.0)
+
+    def action_for(self, state: State, time: int, solution: Any, dtype: Any) -> Array:
+        flow, known = self._flow_of(solution), self._settling
+        if known is None or known.dtype != dtype or not np.array_equal(known.flow, flow):
+            known = self._settling = Settling(self.game, flow, dtype)
+        # Only the last action is scored, and what is left to steer by then costs less than steering for ever.
+        weights = known.shares if time + 1 >= self.horizon else known.weights(state["mass"][:, 0])
+        return action_of(weights, self.groups, dtype)
+
+    def scene(self, state: State, time: int) -> Scene:
+        flows = kernels.divide(state["before"], state["shares"], self.groups.starts)[:, 0]
+        taken = self.groups.expand(flows, self.game.available.size)
+        return scene_of_actions(self.game, taken, 0)._replace(masses=state["mass"][:, 0])
+
+
+@kernel
+def _long_runs(rows: Rows, shape: tuple[int, int], index: Array, shares: Array, masses: Array) -> Array:
+    """The long-run flow (choices, N) of each copy's policy, from its masses."""
+    flows, policy = np.empty(shares.shape), np.zeros(shape)
+    for n in range(shares.shape[1]):
+        policy.reshape(-1)[index] = shares[:, n]
+        held = chains.long_run(rows, policy, masses[:, n].copy())
+        for c in range(len(index)):
+            flows[c, n] = held[index[c] // shape[1]] * shares[c, n]
+    return flows
+
+
+@kernel
+def _lower_to_best(
+    rows: Rows, usable: Array, members: Array, states: int, index: Array, costs: Array, least: Array
+) -> None:
+    """Lower `least` (N) to the best average cost within one closed component."""
+    table = np.zeros((states, usable.shape[1]))
+    for n in range(len(least)):
+        table.reshape(-1)[index] = costs[:, n]
+        least[n] = np.minimum(least[n], chains.cheapest_cycle(rows, usable, table[members])[0])
+
+
+class StationaryRoutingEnv(PopulationEnv):
+    """Steer a fleet for ever. The best long-run average reward of a steady policy is that of the equilibrium.
+
+    ## Action
+    A weight for each state's available actions.
+
+    ## Observation
+    Each state's share of the fleet, then the last step's scaled cost of each available action.
+
+    ## Reward
+    Minus the potential of the step's flow, over the mass times the gap of uniform play. The last step's info has the
+    gap and the score of the long-run flow of its action, played for ever from where the fleet is.
+
+    ## Start
+    The fleet is spread at random, uniformly over the simplex.
+
+    ## End
+    Truncated after `horizon` steps.
+
+    ## Arguments
+    - `scenario`: an average-cost game, `san-francisco` by default.
+    - `horizon`: 100 by default.
+    - `objective`: `"social"` swaps in the social cost. Costs, gaps and scores are then marginal social ones.
+    - `fleet_size`, `cost_noise`.
+    """
+
+    _rules, _default = StationaryRouting, "san-francisco"
+
+
+vector = partial(PopulationVectorEnv, StationaryRoutingEnv)
