@@ -16,6 +16,7 @@ from equigym.games import (
     Types,
 )
 from equigym.io.tntp import read_tntp_flow
+from equigym.leaderboard import BlackBoxAgent, Evaluation, MeteredEnv, Model, ModelAgent, Run, evaluate, run
 from equigym.solvers import Anarchy, Solution, price_of_anarchy, solve
 from equigym.storage import load, load_solution, save
 
@@ -40,6 +41,7 @@ __all__ = [
     "Types",
     "__version__",
     "costs",
+"BlackBoxAgent", "Evaluation", "MeteredEnv", "Model", "ModelAgent", "Run", "evaluate", "run",
     "envs",
     "load",
     "load_solution",

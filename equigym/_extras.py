@@ -1,5 +1,6 @@
 """Optional dependencies."""
 
+from importlib import import_module
 from importlib.util import find_spec
 
 from equigym.errors import MissingExtraError
@@ -11,3 +12,10 @@ def require(extra: str, feature: str) -> None:
     """Raise, saying what to install, unless the extra is installed. Imports nothing."""
     if any(find_spec(module) is None for module in _MODULES[extra]):
         raise MissingExtraError(f"{feature} needs the '{extra}' extra: run pip install \".[{extra}]\" in a clone")
+
+
+def load(extra: str, feature: str) -> None:
+    """Import the extra now, so that the time it takes is not counted later."""
+    require(extra, feature)
+    for module in _MODULES[extra]:
+        import_module(module)

@@ -13,6 +13,8 @@ from equigym._arrays import Array, Shape, frozen
 from equigym.costs.base import Cost, Family
 from equigym.errors import InputError
 
+_ZERO, _ONE = np.array(0.0), np.array(1.0)  # numpy takes as long to convert a Python number as to add a small array
+
 
 def _invert_power(cost: ArrayLike, form: tuple[Array, Array, Array], limit: ArrayLike) -> Array:
     base, factor, power = form
@@ -161,8 +163,8 @@ class Matching(Family):
         )
 
     def value(self, load: ArrayLike) -> Array:
-        p, x = self._parameters, np.maximum(load, 0.0)
-        return (p["profit"] + p["idle_cost"]) * (x / (1 + x)) ** p["passengers"] - p["profit"]
+        p, x = self._parameters, np.maximum(load, _ZERO)
+        return (p["profit"] + p["idle_cost"]) * np.power(x / (_ONE + x), p["passengers"]) - p["profit"]
 
     def slope(self, load: ArrayLike) -> Array:
         p, x = self._parameters, np.maximum(load, 0.0)

@@ -58,19 +58,19 @@ def begin(instances: Instances, rows: Array, generators: Sequence[np.random.Gene
 
 def checked_actions(actions: Any, space: spaces.Space[Any], shape: Shape) -> Array:
     """Actions of this shape as a contiguous array, or an error."""
-    if isinstance(space, spaces.Discrete):
+    if type(actions) is np.ndarray and actions.dtype.char in "fd" and type(space) is spaces.Box:
+        array = actions if actions.flags.carray else np.array(actions, order="C")
+    elif isinstance(space, spaces.Discrete):
         array = np.asarray(actions)
         if array.dtype.kind not in "iu":
             array = _checks.integers("action", actions, shape)
         if array.shape == shape and not 0 <= (array.min() if shape else actions) <= array.max() < space.n:
             _checks.refuse("action", (array < 0) | (array >= space.n), array, f"it must be from 0 to {space.n - 1}")
         array = array.astype(np.int64)
-    elif type(actions) is np.ndarray and actions.dtype.char in "fd" and actions.flags.carray:
-        array = actions
     else:
         array = np.array(_checks.as_floats("action", actions), order="C")
     if array.shape != shape:
         raise InputError(f"action has shape {array.shape}, expected {shape}")
-    if array.dtype.kind == "f" and has_nan(array):
+    if has_nan(array.ravel()):
         _checks.refuse("action", np.isnan(array), array, "it must be a number")
     return array

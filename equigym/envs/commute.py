@@ -11,13 +11,13 @@ from equigym._arrays import Array, kernel
 from equigym.drawing.scenes import Scene, scene_of
 from equigym.envs import kernels, lottery
 from equigym.envs.dynamics import Dynamics, State, action_of, copies_of, cost_part, share_part
+from equigym.envs.prices import Prices
 from equigym.envs.single import PopulationEnv
 from equigym.envs.vector import PopulationVectorEnv
 from equigym.errors import InputError
 from equigym.games import IncentiveGame, QuadraticGame, RoadGame
 from equigym.games.road.pricing import excess_costs
 from equigym.games.road.types import Table
-from equigym.games.transitions import plain
 
 
 class Commute(Dynamics):
@@ -48,19 +48,22 @@ class Commute(Dynamics):
         self._known: tuple[Array, Array] | None = None
 
     def start(self, generators: Array) -> State:
-        state = {"random": generators, "demand": copies_of(self.played._masses, generators)}
-        self._travel(state, copies_of(self.even, generators))
+        state = self._choice_arrays(generators) | {"demand": copies_of(self.played._masses, generators)}
+        state["flows"] += self.even[:, None]
+        self._travel(state)
         return state
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        shares = kernels.decode(actions if self.slots is None else actions.take(self.slots, 1), self.groups.starts)
-        self._travel(state, self._divide(state, state["demand"], shares, self.weight))
+        used = actions if self.slots is None else actions.take(self.slots, 1)
+        self._divide(state, state["demand"], used, self.weight)
+        self._travel(state)
         return state["gap"] / -self.unit
 
-    def _travel(self, state: State, flows: Array) -> None:
-        costs, state["gap"] = self.judge(flows)
-        state["flows"], state["mass"] = flows, self._padded(flows, 0.0)
-        state["seen"] = self._padded(self._noisy(state, costs), self._table[1, 0])
+    def _travel(self, state: State) -> None:
+        costs, state["gap"] = self.judge(state["flows"])
+        state["mass"], state["seen"] = state["flows"], self._noisy(state, costs)
+        if self.slots is not None:
+            state["mass"], state["seen"] = self._padded(state["mass"], 0.0), self._padded(state["seen"], self._table[1, 0])
 
     def _padded(self, values: Array, filler: float) -> Array:
         if self.slots is None:
@@ -91,15 +94,12 @@ class _Roads:
     """The times (routes, N) and the gaps (N) of flows on the listed routes."""
 
     def __init__(self, game: RoadGame) -> None:
-        self.game, self.listed, self.time = game, game._listed, game._blocks["link"]
-        incidence = self.listed.routes.incidence(len(game.links))
-        self.along, self.loading = plain(incidence), plain(sparse.csr_array(incidence.T))
+        self.listed = game._listed
+        self.prices = Prices([game._blocks["link"]], sparse.csr_array(self.listed.routes.incidence(len(game.links)).T))
         self.fixed = game.types._table, game._menu.prices, game._offered.shape, self.listed.cell, 1 / game.mass
 
     def __call__(self, flows: Array) -> tuple[Array, Array]:
-        links = kernels.multiply(self.loading, flows).T
-        costs = self.time.value(links).T
-        times = kernels.multiply(self.along, np.ascontiguousarray(costs))
+        times = self.prices.costs(flows)
         if self.listed.complete:
             return times, _listed_gaps(*self.fixed, flows, times)
         return times, np.array([max(self.listed._gap(np.ascontiguousarray(flow)), 0.0) for flow in flows.T])

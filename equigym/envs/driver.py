@@ -20,7 +20,7 @@ from equigym.games.transitions import Rows
 
 class Driver(Dynamics):
     kinds = (MDPGame,)
-    terminates, lockstep = True, False
+    terminates, lockstep, extras = True, False, ("unavailable",)
 
     def __init__(self, game: MDPGame, fleet_size: int | None = None, cost_noise: float = 0.0) -> None:
         super().__init__(game, fleet_size, cost_noise)
@@ -46,7 +46,7 @@ class Driver(Dynamics):
         luck, copies = drawn(generators, 2 * self.horizon + 1, "random"), len(generators)
         entry = np.searchsorted(self.odds[:-1], luck[-1] * self.odds[-1], side="right")
         state = {"where": self.entries.take(entry, axis=1), "luck": luck, "steps": np.zeros(copies, np.int64)}
-        state["over"], state["replaced"] = np.zeros(copies, bool), np.zeros(copies, bool)
+        state["over"], state["unavailable"] = np.zeros(copies, bool), np.zeros(copies, bool)
         if self.fleet_size is not None:
             state["costs"] = self._sampled_costs(generators)
         return state
@@ -65,7 +65,7 @@ class Driver(Dynamics):
         return table
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        game, own = self.game, (state["where"], state["luck"], state["steps"], state["over"], state["replaced"])
+        game, own = self.game, (state["where"], state["luck"], state["steps"], state["over"], state["unavailable"])
         rewards = _drive(game._rows, game._stride, game._open, game._ends, state.get("costs", self.costs), actions, *own)
         return rewards + self.cost_noise * normals(state["random"], 1)[0] if self.cost_noise else rewards
 
@@ -74,9 +74,6 @@ class Driver(Dynamics):
 
     def ended(self, state: State, time: int) -> Array:
         return state["over"]
-
-    def extras(self, state: State) -> dict[str, Array]:
-        return {"unavailable": state["replaced"]}
 
     def gaps(self, state: State, time: int) -> Array:
         if self.gap is None:
@@ -176,7 +173,8 @@ class DriverEnv(PopulationEnv):
 
     ## Methods
     `set_population(policy)`, `gap(policy)` and `score(policy)` take a solution, a policy of the game (flat, (T, S, A) or
-    (K, T, S, A)), a Stable-Baselines3 model, or a function from an observation to an action or to probabilities.
+    (K, T, S, A)), a Stable-Baselines3 model, a function from an observation to an action or to probabilities, or a
+    table of probabilities with an axis for each number of the observation and one for the action.
     """
 
     _rules, _default = Driver, "seattle-single"

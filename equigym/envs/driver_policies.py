@@ -36,6 +36,10 @@ def game_policy(game: MDPGame, policy: Any, parameters: Array | None = None) -> 
         chances = _of_model(policy, seen, masks) if hasattr(policy, "predict") else _of_function(policy, seen, masks)
         return from_chances(game, points, chances)
     array = _checks.as_floats("policy", policy)
+    commodities, horizon, states, actions = game._shape
+    if array.shape == (states, horizon + 1, commodities, 2, actions + game.can_quit):
+        points = decision_points(game)
+        return from_chances(game, points, array[tuple(points.T)])
     if array.shape in (game._shape, game._shape[1:]):
         array = game.pack({"action": np.broadcast_to(array, game._shape)})
     return game._checked_policy(array)

@@ -25,13 +25,13 @@ class Dynamics(ABC):
     kinds: ClassVar[tuple[type[Game], ...]]
     terminates: ClassVar[bool] = False  # else the end of an episode is a time limit
     lockstep: ClassVar[bool] = True  # all copies in a state have taken the same number of steps
+    extras: ClassVar[tuple[str, ...]] = ()  # arrays of the state that go into the info
 
     game: Any
     horizon: int
     unit: float  # the score's denominator
     groups: Choices  # of the action's weights
     scores_every_step: bool = False
-    scores_every_step_alone: bool = False  # cheap enough for one copy, but not for a thousand
     action_space: spaces.Space[Any]
     observation_space: spaces.Space[Any]
 
@@ -68,10 +68,6 @@ class Dynamics(ABC):
         """Whether the episode is over: one answer for all copies, or an array."""
         return time >= self.horizon
 
-    def extras(self, state: State) -> dict[str, Array]:
-        """Entries for the info, apart from the gap and the score."""
-        return {}
-
     def _declare(self, actions: int, *parts: Part) -> None:
         self.action_space = spaces.Box(-1.0, 1.0, (actions,), np.float32)
         self._table = np.array([part[1:] for part in parts], float)
@@ -79,14 +75,20 @@ class Dynamics(ABC):
         self.observation_space = spaces.Box(low, high)
 
     def _noisy(self, state: State, costs: Array) -> Array:
-        return costs + self.cost_noise * normals(state["random"], len(costs)) if self.cost_noise else costs
+        return costs + np.float64(self.cost_noise) * normals(state["random"], len(costs)) if self.cost_noise else costs
 
-    def _divide(self, state: State, masses: Array, shares: Array, weight: Array | None = None) -> Array:
-        """The mass on each choice: in proportion to its share, or as discrete drivers pick."""
+    def _choice_arrays(self, generators: Array) -> State:
+        """What every state has: the generators, and the `shares` and `flows` of each choice."""
+        shape = self.groups.count, len(generators)
+        return {"random": generators, "shares": np.zeros(shape), "flows": np.zeros(shape)}
+
+    def _divide(self, state: State, masses: Array, actions: Array, weight: Any) -> None:
+        """Set the flows: in proportion to the actions' weights, or as discrete drivers of this weight pick."""
         if self.fleet_size is None:
-            return kernels.divide(masses, shares, self.groups.starts)
-        weights = self.driver if weight is None else weight
-        return lottery.draw(state["random"], masses, shares, self.groups.starts, weights)
+            kernels.decode(actions, self.groups.starts, masses, state["flows"])
+        else:
+            kernels.decode(actions, self.groups.starts, None, state["shares"])
+            state["flows"] = lottery.draw(state["random"], masses, state["shares"], self.groups.starts, weight)
 
     def _sample(self, generators: Array, masses: Array) -> Array:
         """The whole fleet, drawn from the distribution `masses` (places, N or 1)."""
@@ -113,16 +115,21 @@ def cost_part(count: int, typical: Array, sign: float = 1.0) -> Part:
     return count, centre, sign * (spread if spread > 1e-6 * abs(centre) else abs(centre) or 1.0), -LIMIT, LIMIT
 
 
-def drawn(generators: Array, count: int, distribution: str) -> Array:
+def drawn(generators: Array, count: int, distribution: str, dtype: Any = np.float64) -> Array:
     """(count, N) random numbers, each copy's from its own generator."""
-    numbers = np.empty((len(generators), count))
+    numbers = np.empty((len(generators), count), dtype)
+    fill = getattr(np.random.Generator, distribution)
     for generator, row in zip(generators, numbers):
-        getattr(generator, distribution)(out=row)
-    return np.ascontiguousarray(numbers.T)
+        fill(generator, dtype=dtype, out=row)
+    return kernels.transposed(numbers)
 
 
 def normals(generators: Array, count: int) -> Array:
-    return drawn(generators, count, "standard_normal")
+    """By Box and Muller's transform, which runs on all copies at once and is three times as fast as their own."""
+    half = (count + 1) // 2
+    uniform = drawn(generators, 2 * half, "random", np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - uniform[:half])), 2 * np.pi * uniform[half:]
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count]
 
 
 def copies_of(values: Array, generators: Array) -> Array:

@@ -22,15 +22,13 @@ class Fleet:
         self.arrivals = np.append(game.arrivals.transpose(1, 0, 2).reshape(horizon, -1), [[0] * commodities * states], 0)
         quitting = [2] * (commodities * states * game.can_quit)
         self.groups = Choices(np.append(np.tile(self.choices.sizes, commodities), quitting))
-        self.prices, self._onward = list[Prices](), list[Rows]()
+        layers = np.arange(horizon if game._stride else 1)[:, None] * game._stride
+        self._onward, self.prices = plain(game._transitions[(layers + self.choices.index).reshape(-1)]), list[Prices]()
         for t in range(horizon):
             act, leave = game._blocks.values()
             blocks = [act._take(act.shape, t * states * actions + self.choices.index)]
             blocks += [leave._take(leave.shape, t * states + np.arange(states))] * game.can_quit
             self.prices.append(Prices(blocks))
-            fresh = t == 0 or game._stride
-            rows = plain(game._transitions[t * game._stride + self.choices.index]) if fresh else self._onward[0]
-            self._onward.append(rows)
         self.size = self.choices.count + states * game.can_quit
 
     def weights(self, acting: Array, quitting: Array, arriving: Array) -> Array:
@@ -40,15 +38,16 @@ class Fleet:
             parts.append(np.stack([arriving - quitting, quitting], axis=-1))
         return np.concatenate(parts, axis=None)
 
-    def advance(self, t: int, masses: Array, shares: Array) -> tuple[Array, Array]:
-        """The loads at time t, and the masses at t + 1. Masses include the new arrivals."""
-        return _advance(self._onward[t], self.choices.starts, self.game._ends, self.arrivals, t, masses, shares)
+    def advance(self, t: int, masses: Array, shares: Array, loads: Array) -> None:
+        """Write the `loads` at time t, and replace the `masses` with those at t + 1, new arrivals included."""
+        _advance(self._onward, self.choices.starts, self.game._ends, self.arrivals, t, masses, shares, loads)
 
     def advance_drivers(
         self, t: int, masses: Array, shares: Array, arrivals: Array, generators: Array, weight: float
     ) -> tuple[Array, Array]:
-        """`advance` for discrete drivers of this weight, with their own `arrivals` (T + 1, K·S, N)."""
-        commodities, copies, (starts, columns, chances) = len(self.game.ends), len(generators), self._onward[t]
+        """The loads and next masses of discrete drivers of this weight, with their own `arrivals` (T + 1, K·S, N)."""
+        commodities, copies, (starts, columns, chances) = len(self.game.ends), len(generators), _at_time(self._onward, self.choices.count, t)
+        columns, chances = columns[starts[0] : starts[-1]], chances[starts[0] : starts[-1]]
         cut, groups, loads = commodities * self.choices.count, self.groups.starts, []
         if self.game.can_quit:
             quitting = lottery.draw(generators, arrivals[t], shares[cut:], groups[len(masses) :] - cut, weight)[1::2]
@@ -56,28 +55,31 @@ class Fleet:
         flows = lottery.draw(generators, masses, shares[:cut], groups[: len(masses) + 1], weight)
         flows, later = flows.reshape(commodities, -1, copies), arrivals[t + 1].reshape(commodities, -1, copies).copy()
         for k in np.flatnonzero(self.game.ends > t + 1):
-            moved = lottery.draw(generators, flows[k], chances[:, None], starts.astype(np.int64), weight)
+            moved = lottery.draw(generators, flows[k], chances[:, None], starts.astype(np.int64) - starts[0], weight)
             np.add.at(later[k], columns, moved)
         return np.concatenate([flows.sum(axis=0), *loads]), later.reshape(masses.shape)
 
     def least_cost(self, costs: Array, steps: int) -> Array:
         """What the best response to `costs` (T, size, N) pays over the first `steps` times, (N)."""
-        values, total = np.zeros((self.arrivals.shape[1], costs.shape[-1])), np.zeros(costs.shape[-1])
-        for t in reversed(range(steps)):
-            step = self._onward[t], self.choices.starts, self.game._ends, self.arrivals, t
-            values = _look_back(*step, costs[t], values, total)
-        return total
+        return _least_cost(self._onward, self.choices.starts, self.game._ends, self.arrivals, costs[:steps])
+
+
+@kernel
+def _at_time(onward: Rows, count: int, t: int) -> Rows:
+    """The rows of time t, whether transitions vary or not."""
+    first = t * count % (len(onward[0]) - 1)
+    return onward[0][first : first + count + 1], onward[1], onward[2]
 
 
 @kernel
 def _advance(
-    onward: Rows, groups: Array, ends: Array, arrivals: Array, t: int, masses: Array, shares: Array
-) -> tuple[Array, Array]:
-    starts, columns, chances = onward
+    onward: Rows, groups: Array, ends: Array, arrivals: Array, t: int, masses: Array, shares: Array, loads: Array
+) -> None:
+    starts, columns, chances = _at_time(onward, groups[-1], t)
     states, count, copies = len(groups) - 1, groups[-1], masses.shape[1]
     can_quit = len(shares) > len(ends) * count
-    loads, later = np.zeros((count + states * can_quit, copies)), np.empty(masses.shape)
-    here, flow = np.empty(copies), np.empty(copies)
+    later, here, flow = np.empty(masses.shape), np.empty(copies), np.empty(copies)
+    loads.fill(0.0)
     for place in range(len(later)):
         for n in range(copies):
             later[place, n] = arrivals[t + 1, place]
@@ -100,7 +102,17 @@ def _advance(
                     target, chance = np.uint64(k * states + columns[entry]), chances[entry]
                     for n in range(copies):
                         later[target, n] += chance * flow[n]
-    return loads, later
+    for place in range(len(later)):
+        for n in range(copies):
+            masses[place, n] = later[place, n]
+
+
+@kernel
+def _least_cost(onward: Rows, groups: Array, ends: Array, arrivals: Array, costs: Array) -> Array:
+    values, total = np.zeros((arrivals.shape[1], costs.shape[2])), np.zeros(costs.shape[2])
+    for t in range(len(costs) - 1, -1, -1):
+        values = _look_back(onward, groups, ends, arrivals, t, costs[t], values, total)
+    return total
 
 
 @kernel
@@ -108,7 +120,7 @@ def _look_back(
     onward: Rows, groups: Array, ends: Array, arrivals: Array, t: int, costs: Array, later: Array, total: Array
 ) -> Array:
     """The best values at time t from those at t + 1. What the new arrivals pay is added to `total`."""
-    starts, columns, chances = onward
+    starts, columns, chances = _at_time(onward, groups[-1], t)
     states, count, copies = len(groups) - 1, groups[-1], len(total)
     values, q = np.zeros(later.shape), np.empty(copies)
     for k in range(len(ends)):

@@ -40,38 +40,42 @@ class IncentiveDesign(Dynamics):
         self.unpaid = game._equilibrium_moves(np.zeros(regions))
         arrivals = np.bincount(game._edges[1], self.unpaid, regions)
         mismatch = float(game._mismatch(arrivals))
-        self._reward = -1 / mismatch if mismatch > 1e-12 else -1.0
+        reward = -1 / mismatch if mismatch > 1e-12 else -1.0
         # The largest crowding bounds the slope of the costs in the drivers' logits, so this step is stable.
         self.step_size = 0.5 / max((arrivals / game.demand).max(), 1e-300)
-        self.market = game._edges, game._demand, game._target, game.mass
+        self.market = game._edges[1], game._demand, game._target, game.mass, reward
         self._declare(regions, (regions, 0.0, 1.0, 0.0, LIMIT), (regions, 0.0, self.bound, -1.0, 1.0))
 
     def start(self, generators: Array) -> State:
         first = self.groups.normalise(self.unpaid if self.exact else np.ones(self.groups.count))
-        state = {"random": generators, "shares": copies_of(first, generators)}
+        state = self._choice_arrays(generators) | {"shares": copies_of(first, generators)}
         state["drivers"] = copies_of(self.game._masses, generators)
-        state["seen"] = np.zeros(state["drivers"].shape)
-        state["noise"] = np.zeros((AHEAD, self.groups.count, len(generators)))
+        state["mass"], state["seen"] = np.zeros(state["drivers"].shape), np.zeros(state["drivers"].shape)
+        state["noise"] = np.zeros((AHEAD, self.groups.count, len(generators)), np.float32)
         self._move(state)
         return state
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        theta = state["seen"] = _incentives(actions, self.bound)
+        theta = state["seen"]
+        _read_incentives(actions, self.bound, theta)
         if self.exact:
-            moves = np.array([self.game._equilibrium_moves(np.ascontiguousarray(each)) for each in theta.T])
+            moves = np.array([self.game._equilibrium_moves(each) for each in theta.T])
             state["shares"] = np.ascontiguousarray(self.groups.normalise(moves).T)
         else:
             if self.cost_noise and time % AHEAD == 0:
-                state["noise"] = normals(state["random"], AHEAD * self.groups.count).reshape(state["noise"].shape)
-            seen = state["moves"], state["mass"], theta, state["noise"][time % AHEAD]
+                state["noise"] = normals(state["random"], AHEAD * self.groups.count).reshape(AHEAD, -1, len(actions))
+            seen = state["flows"], state["mass"], theta, state["noise"][time % AHEAD]
             exponents = _exponents(self.game._edges, self.game._demand, *seen, self.cost_noise, self.step_size)
-            state["shares"] = _reweigh(state["shares"], np.exp(exponents, out=exponents), self.groups.starts)
-        return self._move(state) * self._reward
+            _reweigh(state["shares"], np.exp(exponents, exponents), self.groups.starts)
+        return self._move(state)
 
     def _move(self, state: State) -> Array:
-        state["moves"] = self._divide(state, state["drivers"], state["shares"], self.weight)
-        state["mass"], mismatch = _arrive(*self.market, state["moves"])
-        return mismatch
+        drivers, shares, starts = state["drivers"], state["shares"], self.groups.starts
+        if self.weight is None:
+            kernels.divide(drivers, shares, starts, state["flows"])
+        else:
+            state["flows"] = lottery.draw(state["random"], drivers, shares, starts, self.weight)
+        return _arrive(*self.market, state["flows"], state["mass"])
 
     def gaps(self, state: State, time: int) -> Array:
         return self.game._design_gaps(np.ascontiguousarray(state["seen"].T))
@@ -85,16 +89,14 @@ class IncentiveDesign(Dynamics):
         return np.clip(theta / self.bound, -1, 1).astype(dtype)
 
     def scene(self, state: State, time: int) -> Scene:
-        return scene_of(self.game, self.groups.expand(state["moves"][:, 0], self.game._layout.size))
+        return scene_of(self.game, self.groups.expand(state["flows"][:, 0], self.game._layout.size))
 
 
 @kernel
-def _incentives(actions: Array, bound: float) -> Array:
-    theta = np.empty(actions.shape[::-1])
+def _read_incentives(actions: Array, bound: float, theta: Array) -> None:
     for n in range(len(actions)):
         for region in range(len(theta)):
             theta[region, n] = bound * min(max(actions[n, region], -1.0), 1.0)
-    return theta
 
 
 @kernel
@@ -118,25 +120,24 @@ def _exponents(
 
 
 @kernel
-def _reweigh(shares: Array, factors: Array, starts: Array) -> Array:
-    out, total = np.empty(shares.shape), np.empty(shares.shape[1])
+def _reweigh(shares: Array, factors: Array, starts: Array) -> None:
+    total = np.empty(shares.shape[1])
     for region in range(len(starts) - 1):
         total[:] = 0.0
         for e in range(np.uint64(starts[region]), np.uint64(starts[region + 1])):
             for n in range(len(total)):
-                out[e, n] = max(shares[e, n], FLOOR) * factors[e, n]
-                total[n] += out[e, n]
+                shares[e, n] = max(shares[e, n], FLOOR) * factors[e, n]
+                total[n] += shares[e, n]
         for e in range(np.uint64(starts[region]), np.uint64(starts[region + 1])):
             for n in range(len(total)):
-                out[e, n] /= total[n]
-    return out
+                shares[e, n] /= total[n]
 
 
 @kernel
-def _arrive(edges: Edges, demand: Array, target: Array, mass: float, moves: Array) -> tuple[Array, Array]:
-    """Arrivals over demand (regions, N), and the mismatch (N)."""
-    heads = edges[1]
-    ratios, mismatch = np.zeros((len(demand), moves.shape[1])), np.zeros(moves.shape[1])
+def _arrive(heads: Array, demand: Array, target: Array, mass: float, factor: float, moves: Array, ratios: Array) -> Array:
+    """Write the arrivals over demand (regions, N), and return `factor` times the mismatch (N)."""
+    ratios.fill(0.0)
+    mismatch = np.zeros(moves.shape[1])
     for e in range(len(heads)):
         j = np.uint64(heads[e])
         for n in range(len(mismatch)):
@@ -144,9 +145,9 @@ def _arrive(edges: Edges, demand: Array, target: Array, mass: float, moves: Arra
     for region in range(len(demand)):
         per_driver, per_rider, wanted = 1 / mass, 1 / demand[region], target[region]
         for n in range(len(mismatch)):
-            mismatch[n] += (ratios[region, n] * per_driver - wanted) ** 2
+            mismatch[n] += factor * (ratios[region, n] * per_driver - wanted) ** 2
             ratios[region, n] *= per_rider
-    return ratios, mismatch
+    return mismatch
 
 
 class IncentiveDesignEnv(PopulationEnv):

@@ -1,7 +1,8 @@
 """Compiled steps that the environments share.
 
 Arrays hold the copies of an environment on their last axis. Inner loops then run across copies, where they vectorise,
-and no sum crosses copies, so one copy alone gets the same bits as it does among a thousand.
+and no sum crosses copies, so one copy alone goes the way it does among a thousand. Large results are written into
+arrays that the state keeps: fresh ones would cost a page fault for every few copies.
 """
 
 import numpy as np
@@ -9,66 +10,97 @@ import numpy as np
 from equigym._arrays import Array, kernel
 from equigym.games.transitions import Rows
 
+TRACE = 1e-200
 TILE = 16  # copies that are transposed at a time, so that both sides stay in the cache
 
 
 @kernel
 def has_nan(actions: Array) -> bool:
     found = False
-    for value in actions.ravel():
-        found |= value != value
+    for i in range(len(actions)):
+        found |= actions[i] != actions[i]
     return found
 
 
 @kernel
-def decode(actions: Array, starts: Array) -> Array:
-    """The probabilities (choices, N) that `actions` (N, choices) stand for, in the groups that `starts` marks."""
-    copies, count = actions.shape
-    shares, scale, even = np.empty((count, copies)), np.empty(copies), np.empty(copies)
-    for first in range(0, copies, TILE):
-        for c in range(count):
-            for n in range(np.uint64(first), np.uint64(min(first + TILE, copies))):
-                shares[c, n] = actions[n, c]
+def _transpose(rows: Array, out: Array) -> None:
+    for first in range(0, len(rows), TILE):
+        for c in range(len(out)):
+            for n in range(np.uint64(first), np.uint64(min(first + TILE, len(rows)))):
+                out[c, n] = rows[n, c]
+
+
+def transposed(rows: Array) -> Array:
+    out = np.empty(rows.shape[::-1], rows.dtype)
+    _transpose(rows, out)
+    return out
+
+
+@kernel
+def decode(actions: Array, starts: Array, masses: Array | None, out: Array) -> None:
+    """Write the probabilities (choices, N) that `actions` (N, choices) stand for, in the groups that `starts` marks.
+
+    Given `masses` (groups, N), write their flows instead. An empty group keeps a trace, from which its probabilities
+    can be read back.
+    """
+    copies = len(actions)
+    scale, even = np.empty(copies), np.empty(copies)
+    _transpose(actions, out)
     for group in range(len(starts) - 1):
         size = starts[group + 1] - starts[group]
         for n in range(copies):
             scale[n] = 0.0
         for c in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             for n in range(copies):
-                weight = min(max(shares[c, n] + 1.0, 0.0), 2.0)
-                shares[c, n] = weight
-                scale[n] += weight
+                scale[n] += min(max(out[c, n] + 1.0, 0.0), 2.0)
         for n in range(copies):
             even[n] = 1.0 if scale[n] == 0 else 0.0
-            scale[n] = 1.0 / (scale[n] + even[n] * size)
+            scale[n] = (1.0 if masses is None else max(masses[group, n], TRACE)) / (scale[n] + even[n] * size)
         for c in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             for n in range(copies):
-                shares[c, n] = (shares[c, n] + even[n]) * scale[n]
-    return shares
+                out[c, n] = min(max(out[c, n] + 1.0, even[n]), 2.0) * scale[n]
 
 
 @kernel
-def divide(masses: Array, shares: Array, starts: Array) -> Array:
-    """Each group's mass (groups, N) over its choices (choices, N)."""
-    flows = np.empty(shares.shape)
+def divide(masses: Array, shares: Array, starts: Array, flows: Array) -> None:
+    """Write each group's mass (groups, N) over its choices (choices, N)."""
     for group in range(len(starts) - 1):
         for c in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             for n in range(shares.shape[1]):
                 flows[c, n] = masses[group, n] * shares[c, n]
-    return flows
 
 
 @kernel
-def multiply(rows: Rows, x: Array) -> Array:
-    """A sparse matrix times `x` (columns, N)."""
+def multiply(rows: Rows, x: Array, out: Array) -> None:
+    """Write a sparse matrix times `x` (columns, N)."""
     starts, columns, values = rows
-    out = np.zeros((len(starts) - 1, x.shape[1]))
     for row in range(len(out)):
-        for entry in range(starts[row], starts[row + 1]):
-            column, value = columns[entry], values[entry]
+        for n in range(x.shape[1]):
+            out[row, n] = 0.0
+        e, last = np.int64(starts[row]), np.int64(starts[row + 1])
+        while e + 4 <= last:  # four entries to each store
+            i, j, k, m = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
+            a, b, c, d = values[e], values[e + 1], values[e + 2], values[e + 3]
             for n in range(x.shape[1]):
-                out[row, n] += value * x[column, n]
+                out[row, n] += a * x[i, n] + b * x[j, n] + c * x[k, n] + d * x[m, n]
+            e += 4
+        for entry in range(e, last):
+            i, a = columns[entry], values[entry]
+            for n in range(x.shape[1]):
+                out[row, n] += a * x[i, n]
+
+
+def product(rows: Rows, x: Array) -> Array:
+    out = np.empty((len(rows[0]) - 1, x.shape[1]))
+    multiply(rows, x, out)
     return out
+
+
+@kernel
+def disperse(actions: Array, starts: Array, arriving: Rows, masses: Array, flows: Array) -> None:
+    """Divide `masses` into `flows` by the actions, and replace them with where those arrive."""
+    decode(actions, starts, masses, flows)
+    multiply(arriving, flows, masses)
 
 
 @kernel
@@ -89,13 +121,12 @@ def present(parts: tuple[Array, ...], table: Array) -> Array:
     copies, features, at = parts[0].shape[1], 0, 0
     for part in parts:
         features += len(part)
-    out = np.empty((copies, features), np.float32)
+    out = np.empty((features, copies), np.float32)
     for p in range(len(parts)):
         part, centre, factor, low, high = parts[p], table[p, 0], 1 / table[p, 1], table[p, 2], table[p, 3]
-        for first in range(0, copies, TILE):
-            for row in range(len(part)):
-                place = np.uint64(at + row)
-                for n in range(np.uint64(first), np.uint64(min(first + TILE, copies))):
-                    out[n, place] = min(max((part[row, n] - centre) * factor, low), high)
+        for row in range(len(part)):
+            place = np.uint64(at + row)
+            for n in range(copies):
+                out[place, n] = min(max((part[row, n] - centre) * factor, low), high)
         at += len(part)
-    return out
+    return out.T

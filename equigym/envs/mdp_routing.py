@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from equigym._arrays import Array
+from equigym._arrays import Array, kernel
 from equigym.drawing.scenes import Scene, scene_of_actions
 from equigym.envs import kernels
 from equigym.envs.dynamics import Dynamics, State, action_of, copies_of, cost_part, share_part
@@ -36,30 +36,31 @@ class MDPRouting(Dynamics):
         state = {
             "clock": np.zeros((1, copies)),
             "mass": copies_of(fleet.arrivals[0], generators),
+            "shares": np.empty((self.groups.count, copies)),
             "loads": np.zeros((fleet.size, copies)),
             "seen": np.full((fleet.size, copies), self._table[2, 0]),
             "costs": np.empty((self.horizon, fleet.size, copies)),
             "paid": np.zeros(copies),
         }
-        state["continuum"] = state["mass"]
         if self.fleet_size is not None:
+            state["continuum"] = state["mass"]
             arrivals = self._sample(generators, fleet.arrivals.reshape(-1, 1)).reshape(self.horizon + 1, -1, copies)
             state["arrivals"], state["mass"] = arrivals, arrivals[0]
         return state
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        fleet, shares = self.fleet, kernels.decode(actions, self.groups.starts)
-        loads, masses = fleet.advance(time, state["continuum"], shares)
-        costs, potential = fleet.prices[time].costs_and_potential(loads)
-        state["continuum"], state["costs"][time] = masses, costs
-        state["paid"] += kernels.inner(loads, costs, 1.0)
+        fleet, shares, loads, costs = self.fleet, state["shares"], state["loads"], state["costs"][time]
+        kernels.decode(actions, self.groups.starts, None, shares)
+        fleet.advance(time, state["mass" if self.fleet_size is None else "continuum"], shares, loads)
+        rewards = fleet.prices[time].charge(loads, costs, self._reward)
+        _tally(loads, costs, state["paid"], state["clock"])
         if self.fleet_size is not None:
             drivers = state["arrivals"], state["random"], self.driver
-            loads, masses = fleet.advance_drivers(time, state["mass"], shares, *drivers)
-            costs, potential = fleet.prices[time].costs_and_potential(loads)
-        state["clock"].fill(time + 1)
-        state["mass"], state["loads"], state["seen"] = masses, loads, self._noisy(state, costs)
-        return potential * self._reward
+            state["loads"], state["mass"] = fleet.advance_drivers(time, state["mass"], shares, *drivers)
+            costs = np.empty(costs.shape)
+            rewards = fleet.prices[time].charge(state["loads"], costs, self._reward)
+        state["seen"] = self._noisy(state, costs)
+        return rewards
 
     def observe(self, state: State) -> Array:
         return kernels.present((state["clock"], state["mass"], state["seen"]), self._table)
@@ -81,6 +82,12 @@ class MDPRouting(Dynamics):
         masses = state["mass"].reshape(-1, self.game._places).sum(axis=0)
         scene = scene_of_actions(self.game, taken, max(time - 1, 0))
         return scene._replace(masses=masses) if masses.any() else scene
+
+
+@kernel
+def _tally(loads: Array, costs: Array, paid: Array, clock: Array) -> None:
+    paid += kernels.inner(loads, costs, 1.0)
+    clock += 1
 
 
 class MDPRoutingEnv(PopulationEnv):

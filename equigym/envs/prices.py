@@ -1,11 +1,13 @@
 """The costs of choices, for many copies at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from equigym._arrays import Array, kernel, starts_of
 from equigym.costs import Affine, Cost
-from equigym.envs.kernels import multiply
+from equigym.envs.kernels import product
 from equigym.games.transitions import Rows, plain
 
 
@@ -18,31 +20,41 @@ class Prices:
         self._blocks = [(block, slice(first, last)) for block, first, last in zip(blocks, starts, starts[1:])]
         self._loading, self._spreading = plain(matrix), plain(sparse.csr_array(matrix.T))
         self._affine: tuple[Rows, Array] | None = None
-        if all(isinstance(block, Affine) for block in blocks):
+        # Affine costs are one product with the Hessian, unless many choices share resources and make that dense.
+        users = np.diff(matrix.indptr).astype(float)
+        if all(isinstance(block, Affine) for block in blocks) and users @ users <= 1e6 + 4 * matrix.nnz:
             slopes = sparse.diags(np.concatenate([block.slope(0.0) for block in blocks]))
             intercepts = np.concatenate([block.value(0.0) for block in blocks])
             self._affine = plain(sparse.csr_array(matrix.T @ slopes @ matrix)), intercepts @ matrix
 
     def costs(self, flows: Array) -> Array:
         """Of each choice, (choices, N)."""
-        if self._affine is not None:
-            return _quadratic(*self._affine, flows)[0]
-        return multiply(self._spreading, self._evaluate("value", multiply(self._loading, flows)))
+        if self._affine is None:
+            return product(self._spreading, self._evaluate("value", product(self._loading, flows)))
+        costs = np.empty(flows.shape)
+        self.charge(flows, costs, 0.0)
+        return costs
 
-    def costs_and_potential(self, flows: Array) -> tuple[Array, Array]:
+    def charge(self, flows: Array, costs: Array, factor: float) -> Array:
+        """Write the `costs`, and return `factor` times the potential (N)."""
         if self._affine is not None:
-            return _quadratic(*self._affine, flows)
-        return self.costs(flows), self._evaluate("integral", multiply(self._loading, flows)).cumsum(axis=0)[-1]
+            return _quadratic(*self._affine, flows, costs, factor)
+        costs[:] = self.costs(flows)
+        return factor * self._evaluate("integral", product(self._loading, flows)).cumsum(axis=0)[-1]
 
     def _evaluate(self, method: str, loads: Array) -> Array:
-        parts = [getattr(block, method)(loads[place].T).T for block, place in self._blocks]
-        return np.ascontiguousarray(np.concatenate(parts))
+        return np.concatenate([by_copy(getattr(block, method), loads[place]) for block, place in self._blocks])
+
+
+def by_copy(function: Callable[[Array], Array], loads: Array) -> Array:
+    """A cost's method on `loads` (resources, N). One copy goes as a vector, which numpy starts on sooner."""
+    return function(loads[:, 0])[:, None] if loads.shape[1] == 1 else np.ascontiguousarray(function(loads.T).T)
 
 
 @kernel
-def _quadratic(hessian: Rows, intercepts: Array, flows: Array) -> tuple[Array, Array]:
+def _quadratic(hessian: Rows, intercepts: Array, flows: Array, costs: Array, factor: float) -> Array:
     starts, columns, values = hessian
-    costs, potential = np.empty(flows.shape), np.zeros(flows.shape[1])
+    potential = np.zeros(flows.shape[1])
     for c in range(len(flows)):
         intercept = intercepts[c]
         for n in range(len(potential)):
@@ -52,5 +64,6 @@ def _quadratic(hessian: Rows, intercepts: Array, flows: Array) -> tuple[Array, A
             for n in range(len(potential)):
                 costs[c, n] += value * flows[column, n]
         for n in range(len(potential)):
-            potential[n] += 0.5 * flows[c, n] * (costs[c, n] + intercept)
-    return costs, potential
+            potential[n] += flows[c, n] * (costs[c, n] + intercept)
+    potential *= 0.5 * factor
+    return potential

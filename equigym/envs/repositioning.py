@@ -7,13 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from equigym import _checks
-from equigym._arrays import Array
+from equigym._arrays import Array, kernel
 from equigym.drawing.scenes import Scene
 from equigym.envs import kernels, steering
 from equigym.envs.dynamics import Dynamics, State, action_of, cost_part, share_part
+from equigym.envs.prices import by_copy
 from equigym.envs.single import PopulationEnv
 from equigym.envs.vector import PopulationVectorEnv
 from equigym.games import LocationGame
+from equigym.games.location import envy_at
 from equigym.games.transitions import plain
 
 
@@ -29,22 +31,27 @@ class Repositioning(Dynamics):
         self.groups, self.unit, self.cost = game._moves, game._unit, game._blocks["mass"]
         nodes, moves = game._places, self.groups.count
         self.arriving = plain(sparse.csr_array((np.ones(moves), (game._heads, np.arange(moves)))))
+        self.fixed = self.groups.starts, game._heads, game._fees, game.mass, self.unit
         self._declare(moves, share_part(nodes, game.mass), cost_part(nodes, game.costs(game.uniform()), -1.0))
 
     def start(self, generators: Array) -> State:
-        state = {"random": generators, "moves": np.zeros((self.groups.count, len(generators)))}
-        self._settle(state, self._random_masses(generators, self.game._places))
+        state = self._choice_arrays(generators) | {"mass": self._random_masses(generators, self.game._places)}
+        state["gap"] = np.empty(len(generators))
+        self._settle(state)
         return state
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        state["moves"] = self._divide(state, state["mass"], kernels.decode(actions, self.groups.starts))
-        self._settle(state, kernels.multiply(self.arriving, state["moves"]))
-        return state["gap"] / -self.unit
+        if self.fleet_size is None:
+            kernels.disperse(actions, self.groups.starts, self.arriving, state["mass"], state["flows"])
+        else:
+            self._divide(state, state["mass"], actions, self.driver)
+            kernels.multiply(self.arriving, state["flows"], state["mass"])
+        return self._settle(state)
 
-    def _settle(self, state: State, masses: Array) -> None:
-        costs = np.ascontiguousarray(self.cost.value(masses.T).T)
-        state["mass"], state["seen"] = masses, self._noisy(state, costs)
-        state["gap"] = kernels.inner(masses, self.game._envy(costs), 1 / self.game.mass)
+    def _settle(self, state: State) -> Array:
+        costs = by_copy(self.cost.value, state["mass"])
+        state["seen"] = self._noisy(state, costs)
+        return _reward(*self.fixed, costs, state["mass"], state["gap"])
 
     def gaps(self, state: State, time: int) -> Array:
         return state["gap"]
@@ -55,7 +62,18 @@ class Repositioning(Dynamics):
 
     def scene(self, state: State, time: int) -> Scene:
         tails = self.groups.repeat(np.arange(self.game._places))
-        return Scene(state["mass"][:, 0], tails, self.game._heads, state["moves"][:, 0])
+        return Scene(state["mass"][:, 0], tails, self.game._heads, state["flows"][:, 0])
+
+
+@kernel
+def _reward(
+    starts: Array, heads: Array, fees: Array, mass: float, unit: float, costs: Array, masses: Array, gaps: Array
+) -> Array:
+    """Write the `gaps`, and return minus the scores."""
+    rewards = kernels.inner(masses, envy_at(costs, starts, heads, fees), 1 / mass)
+    for n in range(len(gaps)):
+        gaps[n], rewards[n] = rewards[n], -rewards[n] / unit
+    return rewards
 
 
 class RepositioningEnv(PopulationEnv):

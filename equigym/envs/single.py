@@ -1,5 +1,6 @@
 """The Gymnasium face of one copy."""
 
+import sys
 from typing import Any, ClassVar
 
 import gymnasium
@@ -15,6 +16,20 @@ from equigym.envs.viewer import Viewer
 from equigym.storage import Scenario
 
 
+def _limit_of_make() -> int | None:
+    """The `max_episode_steps` of the `gymnasium.make` that is building this environment, if one is.
+
+    `make` keeps it for its TimeLimit wrapper, and has no way to tell the environment. But the last step must be
+    scored, and where scores are too dear for every step, the environment has to know which step that is.
+    """
+    caller = sys._getframe(2)
+    if caller.f_code is not gymnasium.make.__code__:
+        return None
+    limit = caller.f_locals.get("max_episode_steps")
+    limit = getattr(caller.f_locals.get("env_spec"), "max_episode_steps", None) if limit is None else limit
+    return None if limit == -1 else limit
+
+
 class PopulationEnv(gymnasium.Env[Array, Any]):
     """What every id shares. Its own class names the dynamics and the default scenario, and describes them."""
 
@@ -28,13 +43,19 @@ class PopulationEnv(gymnasium.Env[Array, Any]):
         *,
         resample: bool = False,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
+        limit = _limit_of_make() if max_episode_steps is None else max_episode_steps
+        self._limit = sys.maxsize if limit is None else _checks.integer("max_episode_steps", limit)
+        if limit is not None and not self._rules.terminates:
+            options.setdefault("horizon", limit)
         if render_mode is not None:
             self.render_mode = _checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         source = Resampled if _checks.flag("resample", resample) else Instances
         self._instances = source(self._rules, self._default if scenario is None else scenario, options)
         self.action_space, self.observation_space = self._instances.action_space, self._instances.observation_space
+        self._shape = self.action_space.shape or ()
         self._cohort: Cohort | None = None
         self._over, self._viewer = True, Viewer()
         self._scored = True  # the leaderboard withholds scores from the agents that it trains
@@ -62,14 +83,15 @@ class PopulationEnv(gymnasium.Env[Array, Any]):
         return self._cohort.observe()[0], {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        cohort, space = self._cohort, self.action_space
+        cohort = self._cohort
         if self._over or cohort is None:
             raise ResetNeeded("no episode is running: call reset")
-        reward = cohort.step(checked_actions(action, space, space.shape or ())[None]).item()
-        dynamics, state = cohort.dynamics, cohort.state
+        reward = cohort.step(checked_actions(action, self.action_space, self._shape)[None]).item()
+        dynamics, state, info = cohort.dynamics, cohort.state, {}
         over = self._over = bool(dynamics.ended(state, cohort.time))
-        info = {name: values.item() for name, values in dynamics.extras(state).items()}
-        if self._scored and (over or dynamics.scores_every_step or dynamics.scores_every_step_alone):
+        for name in dynamics.extras:
+            info[name] = state[name].item()
+        if self._scored and (over or dynamics.scores_every_step or cohort.time >= self._limit):
             gap = dynamics.gaps(state, cohort.time).item()
             info["gap"], info["score"] = gap, gap / dynamics.unit
         if self.render_mode == "human":

@@ -42,26 +42,26 @@ class StationaryRouting(Dynamics):
         self._settling: Settling | None = None
 
     def start(self, generators: Array) -> State:
-        idle = np.zeros((self.groups.count, len(generators)))
-        masses = self._random_masses(generators, self.game._places)
-        return {"mass": masses, "before": masses, "shares": idle, "seen": idle + self._table[1, 0]}
+        state = self._choice_arrays(generators) | {"mass": self._random_masses(generators, self.game._places)}
+        return state | {"seen": np.full(state["flows"].shape, self._table[1, 0])}
 
     def step(self, state: State, time: int, actions: Array) -> Array:
-        state["before"], state["shares"] = state["mass"], kernels.decode(actions, self.groups.starts)
-        flows = self._divide(state, state["mass"], state["shares"])
-        costs, potential = self.prices.costs_and_potential(flows)
+        masses, onward = state["mass"], self.onward
         if self.fleet_size is None:
-            state["mass"] = kernels.multiply(self.arriving, flows)
+            kernels.disperse(actions, self.groups.starts, self.arriving, masses, state["flows"])
         else:
-            moved = lottery.draw(state["random"], flows, self.onward.data[:, None], self.onward.indptr, self.driver)
-            state["mass"] = np.zeros(state["mass"].shape)
-            np.add.at(state["mass"], self.onward.indices, moved)
-        state["seen"] = self._noisy(state, costs)
-        return potential * self._reward
+            self._divide(state, masses, actions, self.driver)
+            moved = lottery.draw(state["random"], state["flows"], onward.data[:, None], onward.indptr, self.driver)
+            masses.fill(0.0)
+            np.add.at(masses, onward.indices, moved)
+        rewards = self.prices.charge(state["flows"], state["seen"], self._reward)
+        state["seen"] = self._noisy(state, state["seen"])
+        return rewards
 
     def gaps(self, state: State, time: int) -> Array:
         game, index = self.game, self.groups.index
-        flows = _long_runs(game._rows, game.available.shape, index, state["shares"], state["mass"])
+        weights = state["flows" if self.fleet_size is None else "shares"]
+        flows = _long_runs(game._rows, game.available.shape, index, self.groups.normalise(weights.T.copy()), state["mass"])
         costs, least = self.prices.costs(flows), np.full(flows.shape[1], np.inf)
         for members, rows, usable in game._parts:
             _lower_to_best(rows, usable, members, game._places, index, costs, least)
@@ -78,20 +78,21 @@ class StationaryRouting(Dynamics):
         return action_of(weights, self.groups, dtype)
 
     def scene(self, state: State, time: int) -> Scene:
-        flows = kernels.divide(state["before"], state["shares"], self.groups.starts)[:, 0]
-        taken = self.groups.expand(flows, self.game.available.size)
+        taken = self.groups.expand(state["flows"][:, 0], self.game.available.size)
         return scene_of_actions(self.game, taken, 0)._replace(masses=state["mass"][:, 0])
 
 
 @kernel
 def _long_runs(rows: Rows, shape: tuple[int, int], index: Array, shares: Array, masses: Array) -> Array:
-    """The long-run flow (choices, N) of each copy's policy, from its masses."""
-    flows, policy = np.empty(shares.shape), np.zeros(shape)
-    for n in range(shares.shape[1]):
-        policy.reshape(-1)[index] = shares[:, n]
+    """The long-run flow (choices, N) of each copy's policy `shares` (N, choices), from its masses."""
+    flows, policy = np.empty(shares.shape[::-1]), np.zeros(shape)
+    entries = policy.reshape(-1)
+    for n in range(len(shares)):
+        for c in range(len(index)):
+            entries[index[c]] = shares[n, c]
         held = chains.long_run(rows, policy, masses[:, n].copy())
         for c in range(len(index)):
-            flows[c, n] = held[index[c] // shape[1]] * shares[c, n]
+            flows[c, n] = held[index[c] // shape[1]] * shares[n, c]
     return flows
 
 

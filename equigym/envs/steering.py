@@ -8,7 +8,6 @@ from scipy.sparse import csgraph
 
 from equigym._arrays import Array
 from equigym.envs.dynamics import action_of
-from equigym.envs.kernels import decode
 from equigym.errors import InputError
 from equigym.games import LocationGame, StationaryMDPGame, chains
 
@@ -65,7 +64,7 @@ class Settling:
 
         def rounded(least: float) -> tuple[float, Array]:
             weights = np.where(flow > least * game.mass, flow, 0.0)[choices.index]
-            shares = decode(action_of(weights, choices, dtype)[None], choices.starts)[:, 0]
+            shares = choices.normalise(action_of(weights, choices, dtype).astype(float) + 1)
             played = game._long_run(choices.expand(shares, len(flow)), held / game.mass)
             return np.abs(played - flow).sum() + 1e-9 * (least < 1e-9) * self._is_slow(shares) * game.mass, shares
 

@@ -28,13 +28,11 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         self.num_envs = _checks.integer("num_envs", num_envs)
         modes = [mode.value for mode in AutoresetMode]
         mode = AutoresetMode(_checks.choice("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes))
-        self._limit = None if max_episode_steps is None else _checks.integer("max_episode_steps", max_episode_steps)
         self._single = single = kind(**options)
         self.metadata, self.render_mode = single.metadata | {"autoreset_mode": mode}, single.render_mode
         self.single_action_space, self.single_observation_space = single.action_space, single.observation_space
@@ -76,11 +74,12 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
         self._drop(waiting)
         rewards, ended, info = np.zeros(self.num_envs), np.zeros(self.num_envs, bool), Info()
         self._steps += 1
-        cut = np.zeros_like(ended) if self._limit is None else (self._steps >= self._limit) & ~waiting
+        cut = (self._steps >= self._single._limit) & ~waiting
         for cohort in self._cohorts:
-            rewards[cohort.rows] = cohort.step(actions if self._is_whole(cohort) else actions[cohort.rows])
-            ended[cohort.rows] = cohort.dynamics.ended(cohort.state, cohort.time)
-            self._describe(cohort, (ended | cut)[cohort.rows], info)
+            rows = self._place(cohort)
+            rewards[rows] = cohort.step(actions[rows])
+            ended[rows] = cohort.dynamics.ended(cohort.state, cohort.time)
+            self._describe(cohort, (ended | cut)[rows], info)
         self._over = ended | cut
         self._begin(waiting)
         observations = self._gathered(Cohort.observe)
@@ -93,9 +92,10 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
         terminated = ended & self._single._rules.terminates
         return self._shown(observations), rewards, terminated, cut | (ended & ~terminated), info
 
-    def _is_whole(self, cohort: Cohort) -> bool:
-        """Whether the cohort is all the copies, in their order."""
-        return len(cohort.rows) == self.num_envs and (cohort.dynamics.lockstep or (np.diff(cohort.rows) > 0).all())
+    def _place(self, cohort: Cohort) -> Array | slice:
+        """The cohort's rows: a slice, which copies nothing, if they are all the copies in their order."""
+        whole = len(cohort.rows) == self.num_envs and (cohort.dynamics.lockstep or (np.diff(cohort.rows) > 0).all())
+        return slice(None) if whole else cohort.rows
 
     def _drop(self, chosen: Array) -> None:
         if chosen.any():
@@ -116,7 +116,7 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
         """A row for each copy, from the rows of each cohort."""
         if not self._cohorts:
             raise ResetNeeded("call reset first")
-        if self._is_whole(self._cohorts[0]):
+        if isinstance(self._place(self._cohorts[0]), slice):
             return part(self._cohorts[0])
         order = np.argsort(np.concatenate([cohort.rows for cohort in self._cohorts]))
         return np.concatenate([part(cohort) for cohort in self._cohorts])[order]
@@ -124,11 +124,11 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
     def _describe(self, cohort: Cohort, over: Array, info: Info) -> None:
         """Add a cohort's entries to the info, with Gymnasium's masks of the copies that have them."""
         dynamics = cohort.dynamics
-        entries = [(name, cohort.rows, values) for name, values in dynamics.extras(cohort.state).items()]
+        entries = [(name, self._place(cohort), cohort.state[name]) for name in dynamics.extras]
         if self._single._scored and (dynamics.scores_every_step or over.any()):
             scored = cohort if dynamics.scores_every_step or over.all() else cohort.only(over)
-            gaps = dynamics.gaps(scored.state, scored.time)
-            entries += [("gap", scored.rows, gaps), ("score", scored.rows, gaps / dynamics.unit)]
+            gaps, rows = dynamics.gaps(scored.state, scored.time), self._place(scored)
+            entries += [("gap", rows, gaps), ("score", rows, gaps / dynamics.unit)]
         for name, rows, values in entries:
             info.setdefault(name, np.zeros(self.num_envs, values.dtype))[rows] = values
             info.setdefault(f"_{name}", np.zeros(self.num_envs, bool))[rows] = True

@@ -73,6 +73,12 @@ class Game(ABC):
         """What each choice costs a player who follows `policy` afterwards."""
         return costs
 
+    def _advantages(self, costs: Array, policy: Array) -> Array:
+        """The choices' costs, less the policy's mean at their decision point."""
+        choices, values = self._choices, self._choice_costs(costs, policy)
+        own = choices.excess(values[choices.index])
+        return choices.expand(own - choices.repeat(choices.sums(own * policy[choices.index])), len(costs))
+
     def _policy(self, flow: Array) -> Array:
         return self._choices.expand(self._choices.normalise(flow[self._choices.index]), len(flow))
 

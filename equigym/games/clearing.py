@@ -25,6 +25,23 @@ def _respond(edges: Edges, drivers: Array, widths: Array, prices: Array, moves: 
 
 
 @kernel
+def _solve_dominant(matrix: Array, side: Array) -> Array:
+    """Gaussian elimination, in place, for a diagonally dominant matrix so small that calling LAPACK takes longer."""
+    x = side.copy()
+    for k in range(len(x)):
+        for i in range(k + 1, len(x)):
+            factor = matrix[i, k] / matrix[k, k]
+            x[i] -= factor * x[k]
+            for j in range(k + 1, len(x)):
+                matrix[i, j] -= factor * matrix[k, j]
+    for k in range(len(x) - 1, -1, -1):
+        for j in range(k + 1, len(x)):
+            x[k] -= matrix[k, j] * x[j]
+        x[k] /= matrix[k, k]
+    return x
+
+
+@kernel
 def clear(edges: Edges, drivers: Array, demand: Array, base: Array, give: float, prices: Array) -> Array:
     """Move `prices` until the arrivals are `base + give * demand * prices`, and return the moves on each edge.
 
@@ -47,7 +64,7 @@ def clear(edges: Edges, drivers: Array, demand: Array, base: Array, give: float,
                     for other in range(starts[i], starts[i + 1]):
                         if moves[other] > 0:
                             curvature[heads[e], heads[other]] -= widths[e] * widths[other] / used
-        direction = np.linalg.solve(curvature, residual)
+        direction = _solve_dominant(curvature, residual) if regions <= 40 else np.linalg.solve(curvature, residual)
         rise, support, step, low, high = (residual * direction).sum(), moves > 0, 1.0, 0.0, 1.0
         for _ in range(60):  # a full step if it stays on this piece, else bisection for the top of the line
             trial = prices + step * direction

@@ -47,11 +47,10 @@ class LocationGame(SimplexGame):
 
     def envy(self, flow: ArrayLike) -> Array:
         """What a player at each node would gain by the best move, (n). The paper's F."""
-        return self._envy(self.costs(self._feasible(flow))[:, None])[:, 0]
+        return self._envy(self.costs(self._feasible(flow)))
 
     def _envy(self, costs: Array) -> Array:
-        """For N sets of costs at once, (n, N)."""
-        return _envy(costs, self._moves.starts, self._heads, self._fees)
+        return envy_at(costs[:, None], self._moves.starts, self._heads, self._fees)[:, 0]
 
     def _loads(self, flow: Array) -> Array:
         return flow
@@ -60,7 +59,7 @@ class LocationGame(SimplexGame):
         return resource_costs
 
     def _gap(self, flow: Array) -> float:
-        return float(flow @ self._envy(self.costs(flow)[:, None])[:, 0]) / self.mass
+        return float(flow @ self._envy(self.costs(flow))) / self.mass
 
     def _uniform_gap(self, flow: Array) -> float:
         return self._regret(flow)
@@ -70,7 +69,8 @@ class LocationGame(SimplexGame):
 
 
 @kernel
-def _envy(costs: Array, starts: Array, heads: Array, fees: Array) -> Array:
+def envy_at(costs: Array, starts: Array, heads: Array, fees: Array) -> Array:
+    """The envy at N sets of costs at once, (n, N)."""
     envy = np.zeros(costs.shape)
     for node in range(len(costs)):
         for move in range(starts[node], starts[node + 1]):

@@ -135,9 +135,11 @@ class MDPGame(Game):
         )
         return action_values, values[:, :-1]
 
-    def _choice_costs(self, costs: Array, policy: Array) -> Array:
+    def _advantages(self, costs: Array, policy: Array) -> Array:
+        """That of quitting is over staying, since its logit is the log-odds."""
         action_values, values = self._values(costs, policy)
-        return np.concatenate([action_values, self._split(costs)[1] - values], axis=None)
+        quitting = (self._split(costs)[1] - values) * self.can_quit
+        return np.concatenate([(action_values - values[..., None]) * self.available, quitting], axis=None)
 
     def _best_response(self, costs: Array) -> Array:
         action_values, values = self._values(costs)

@@ -1,0 +1,91 @@
+"""Algorithm 1 of the incentive-design paper, and two variants of its designer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from equigym import Model, ModelAgent
+from equigym._arrays import Array
+
+
+@dataclass
+class BilevelMirrorDescent(ModelAgent):
+    """Drivers take a step of mirror descent and the designer one of gradient descent, on two time scales.
+
+    Attributes:
+        designer_step: α in α / (k + 1)^(1/2), over the curvature of the mismatch in θ.
+        driver_step: β in β / (k + 1)^(2/7), over the drivers for each rider.
+        mixing: γ in γ / (k + 1)^(4/7), the share of uniform play in the drivers' strategies.
+        noise_variance: of the Gaussian noise on the drivers' marginal costs, and on the mismatch's gradient in the
+            shares of arrivals.
+    """
+
+    games = ("incentive",)
+    designer_step: float = 1.0
+    driver_step: float = 1.0
+    mixing: float = 0.01
+    noise_variance: float = 0.001
+
+    def run(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
+        return (theta for theta, _ in self.iterates(model, rng))
+
+    def iterates(self, model: Model, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """θ and the drivers' flow."""
+        assert model.demand is not None
+        regions, crowding = len(model.demand), model.mass / model.demand.sum()
+        wanted, deviation = model.demand / model.demand.sum(), np.sqrt(self.noise_variance)
+        everywhere = model.sensitivity()
+        curvature = 2 * np.linalg.norm(everywhere / model.mass, 2) ** 2 or 1.0
+        even = policy = model.softmax(np.zeros(regions**2))
+        theta, flow = np.zeros(regions), model.flow(policy)
+        yield theta, flow
+        for k in count(1):
+            for _ in range(self.rounds()):
+                costs = model.costs(flow) - np.tile(theta, regions) + deviation * rng.standard_normal(regions**2)
+                step = self.driver_step / crowding / k ** (2 / 7)
+                policy = model.softmax(np.log(policy + 1e-300) - step * costs)
+                policy += self.mixing / k ** (4 / 7) * (even - policy)
+                flow = model.flow(policy)
+            shares = model.unpack(flow)["move"].sum(axis=0) / model.mass
+            slope = 2 * (shares - wanted) + deviation * rng.standard_normal(regions)
+            gradient = slope @ self.sensitivity(model, flow, everywhere) / model.mass
+            theta = theta - self.designer_step / k ** (1 / 2) * gradient / curvature
+            yield theta, flow
+
+    def rounds(self) -> int:
+        """The drivers' steps to each of the designer's."""
+        return 1
+
+    def sensitivity(self, model: Model, flow: Array, everywhere: Array) -> Array:
+        """The paper's Lemma 4, which takes every edge to be in use."""
+        return everywhere
+
+
+@dataclass
+class ActiveSetBilevel(BilevelMirrorDescent):
+    """Algorithm 1 with the sensitivity of the edges in use.
+
+    Attributes:
+        threshold: the share of its region's drivers above which an edge is in use.
+        exploration: the weight of Lemma 4's sensitivity. A region that no edge in use enters has no sensitivity of
+            its own, and without this its incentive would never move.
+    """
+
+    threshold: float = 1e-3
+    exploration: float = 0.1
+
+    def sensitivity(self, model: Model, flow: Array, everywhere: Array) -> Array:
+        active = model.sensitivity(flow, threshold=self.threshold)
+        return active + self.exploration * (everywhere - active)
+
+
+@dataclass
+class DoubleLoopBilevel(BilevelMirrorDescent):
+    """The designer waits for `inner_steps` steps of the drivers before each of its own."""
+
+    inner_steps: int = 20
+
+    def rounds(self) -> int:
+        return self.inner_steps

@@ -1,0 +1,51 @@
+"""The extragradient method of the location-equilibrium paper."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from equigym import Model, ModelAgent
+from equigym._arrays import Array
+
+
+def extragradient_step(model: Model, flow: Array, step_size: float) -> Array:
+    """`y = proj(x + ρ u(x))`, then `x = proj(x + ρ u(y))`, where utility is minus cost and `step_size` is ρ."""
+    ahead = model.project(flow - step_size * model.costs(flow))
+    return model.project(flow - step_size * model.costs(ahead))
+
+
+@dataclass
+class Extragradient(ModelAgent):
+    """A projected step taken with the costs of a trial step. It needs monotone costs, and no potential.
+
+    Attributes:
+        step_size: ρ times the Lipschitz constant L, below 1.
+        adaptive: take L from the last trial step (Khobotov's rule), for costs whose global constant is far too large.
+    """
+
+    games = ("location", "road", "drivers")
+    step_size: float = 0.9
+    adaptive: bool = False
+
+    def run(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
+        flow = model.uniform()
+        yield flow
+        step = self.step_size / (model.lipschitz() or 1.0)
+        while not self.adaptive:
+            flow = extragradient_step(model, flow, step)
+            yield flow
+        while True:
+            costs = model.costs(flow)
+            while True:
+                ahead = model.project(flow - step * costs)
+                later = model.costs(ahead)
+                moved, changed = np.linalg.norm(ahead - flow), np.linalg.norm(later - costs)
+                if moved <= 1e-15 * model.mass and step * np.abs(costs).max() > 1e-6 * model.mass:
+                    return
+                if step * changed <= self.step_size * moved:
+                    break
+                step /= 2
+            flow = model.project(flow - step * later)
+            step = min(4 * step, float(0.8 * self.step_size * moved / changed) if changed else np.inf)
+            yield flow

@@ -1,0 +1,128 @@
+"""What an agent on the model track is handed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from equigym._arrays import Array
+from equigym.errors import InputError
+from equigym.games import Game, IncentiveGame, LocationGame, MDPGame, RoadGame
+from equigym.games.simplex import SimplexGame
+from equigym.leaderboard.meter import Meter
+
+
+def played_game(game: Game) -> Game:
+    """The game whose flows an agent chooses: of a road game, that on its listed routes."""
+    return game._listed if isinstance(game, RoadGame) else game
+
+
+class Model:
+    """A game's structure for free, and its costs at a query each. It holds no gap, potential or solution.
+
+    Attributes:
+        kind: the kind of task.
+        mass: the whole population.
+        budget: the queries allowed.
+        demand: of each region, on an incentive task.
+    """
+
+    def __init__(self, game: Game, kind: str, meter: Meter) -> None:
+        self.kind, self.mass, self.budget = kind, game.mass, meter.budget
+        self.demand = game.demand if isinstance(game, IncentiveGame) else None
+        played = played_game(game)
+
+        # The game lives in this closure alone, where no agent will come upon it by accident.
+        def ask(question: Callable[[Any], Any], queries: int = 0) -> Any:
+            meter.charge(queries)
+            return question(played)
+
+        self._ask, self._used = ask, lambda: meter.used
+
+    @property
+    def queries(self) -> int:
+        """The queries used so far."""
+        return self._used()
+
+    def costs(self, flow: ArrayLike) -> Array:
+        """The cost of each entry of a flow. One query."""
+        return self._ask(lambda game: game.costs(flow), 1)
+
+    def lipschitz(self) -> float:
+        """A bound on how fast the costs change with the flow, in the Euclidean norm. One query."""
+        return self._ask(_lipschitz, 1)
+
+    def inverse(self, costs: ArrayLike) -> Array:
+        """On an MDP task, the load at which each entry has these costs, up to the whole mass. One query."""
+
+        def inverse(game: MDPGame) -> Array:
+            own = game._loads(game._finite("costs", costs)) / len(game.ends)
+            parts = [game._blocks[name].inverse(own[at], game.mass) for name, at in game._resources.slices.items()]
+            return game._spread(np.concatenate(parts))
+
+        return self._ask(inverse, self._only("inverse", "mdp"))
+
+    def loads(self, flow: ArrayLike) -> Array:
+        """On an MDP task, the load that each entry of a flow meets: the sum over commodities."""
+        self._only("loads", "mdp")
+        return self._ask(lambda game: game._spread(game._loads(game._finite("flow", flow))).copy())
+
+    def uniform(self) -> Array:
+        """The flow of equal probabilities at every decision point."""
+        return self._ask(lambda game: game.uniform())
+
+    def flow(self, policy: ArrayLike) -> Array:
+        return self._ask(lambda game: game.flow(policy))
+
+    def policy(self, flow: ArrayLike) -> Array:
+        return self._ask(lambda game: game.policy(flow))
+
+    def best_response(self, costs: ArrayLike) -> Array:
+        return self._ask(lambda game: game.best_response(costs))
+
+    def unpack(self, flow: ArrayLike) -> dict[str, Array]:
+        return self._ask(lambda game: game.unpack(flow))
+
+    def pack(self, arrays: dict[str, ArrayLike]) -> Array:
+        return self._ask(lambda game: game.pack(arrays))
+
+    def softmax(self, logits: ArrayLike) -> Array:
+        """The policy with these logits. That of quitting is its log-odds."""
+        return self._ask(lambda game: game._softmax(game._finite("logits", logits)))
+
+    def advantages(self, costs: ArrayLike, policy: ArrayLike) -> Array:
+        """How much more each choice costs than `policy` does on average, to a player who follows it afterwards."""
+        return self._ask(lambda game: game._advantages(game._finite("costs", costs), game._finite("policy", policy)))
+
+    def project(self, point: ArrayLike) -> Array:
+        """The nearest flow, on tasks where players choose once."""
+        self._only("project", "location", "road", "drivers", "incentive")
+        return self._ask(lambda game: game._project(game._finite("point", point)))
+
+    def sensitivity(self, flow: ArrayLike | None = None, *, threshold: float = 0.0) -> Array:
+        """On an incentive task, `IncentiveGame.sensitivity`. It depends on the demand alone, so it is free."""
+        self._only("sensitivity", "incentive")
+        return self._ask(lambda game: game.sensitivity(flow, threshold=threshold))
+
+    def _only(self, method: str, *kinds: str) -> int:
+        if self.kind not in kinds:
+            raise InputError(f"model.{method} is for {' and '.join(kinds)} tasks, and this is a {self.kind} task")
+        return 1
+
+
+def _lipschitz(game: Any) -> float:
+    """The norm of the costs' Jacobian with each resource at its steepest, by power iteration."""
+    if hasattr(game, "_coupled"):
+        return float(np.linalg.norm(game._coupled(game._blocks).matrix, 2))
+    size = game._resources.size
+    fine = isinstance(game, LocationGame) or (isinstance(game, SimplexGame) and size < 1000)
+    slopes = np.zeros(size)
+    for load in np.geomspace(1e-6 * game.mass, game.mass, 2000 if fine else 16):
+        slopes = np.maximum(slopes, game._resource_slopes(np.full(size, load)))
+    vector = np.ones(game._layout.size) if game._closed is None else 1.0 * ~game._closed
+    for _ in range(30):
+        image = game._spread(slopes * game._loads(vector)) * (vector > 0)
+        bound = float((image / np.maximum(vector, 1e-300)).max())  # Collatz and Wielandt's bound, from above
+        vector = image / (image.max() or 1.0)
+    return bound
