@@ -9,12 +9,6 @@ from equigym import Model, ModelAgent
 from equigym._arrays import Array
 
 
-def extragradient_step(model: Model, flow: Array, step_size: float) -> Array:
-    """`y = proj(x + ρ u(x))`, then `x = proj(x + ρ u(y))`, where utility is minus cost and `step_size` is ρ."""
-    ahead = model.project(flow - step_size * model.costs(flow))
-    return model.project(flow - step_size * model.costs(ahead))
-
-
 @dataclass
 class Extragradient(ModelAgent):
     """A projected step taken with the costs of a trial step. It needs monotone costs, and no potential.
@@ -32,9 +26,17 @@ class Extragradient(ModelAgent):
         flow = model.uniform()
         yield flow
         step = self.step_size / (model.lipschitz() or 1.0)
-        while not self.adaptive:
-            flow = extragradient_step(model, flow, step)
+        yield from (self.adapting if self.adaptive else self.iterates)(model, flow, step)
+
+    @staticmethod
+    def iterates(model: Model, flow: Array, step: float) -> Iterator[Array]:
+        """`y = proj(x + ρ u(x))`, then `x = proj(x + ρ u(y))`, where utility is minus cost."""
+        while True:
+            ahead = model.project(flow - step * model.costs(flow))
+            flow = model.project(flow - step * model.costs(ahead))
             yield flow
+
+    def adapting(self, model: Model, flow: Array, step: float) -> Iterator[Array]:
         while True:
             costs = model.costs(flow)
             while True:

@@ -1,4 +1,4 @@
-"""MaskablePPO as a single driver, among a population that follows an average of its policies."""
+"""MaskablePPO as a single driver, among a population that follows it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from equigym._arrays import Array
 
 @dataclass
 class MeanFieldPPO(BlackBoxAgent):
-    """After each rollout the population moves a share of the way to the driver's policy.
+    """After each rollout the population takes up the driver's policy.
 
-    A population that follows the latest policy overshoots and oscillates. The answer is a longer average, in which
-    each policy counts at each observation by how often it came there, as in fictitious play.
+    That policy circles the equilibrium. The answer is an average, in which each policy counts at each observation by
+    how often it came there, as in fictitious play.
 
     Attributes:
         copies: of the driver. A rollout is one horizon of each.
-        following: the share by which the population moves.
+        embedding: the length of the vector that the actor and the critic each learn for an observation.
         averaging: the k-th policy weighs k to this power in the answer.
         learning_rate: at the start. It falls evenly to zero.
         Others: as in Stable-Baselines3.
@@ -27,15 +27,14 @@ class MeanFieldPPO(BlackBoxAgent):
 
     games, driver, extra = ("mdp",), True, "rl"
     copies: int = 256
-    following: float = 1.0
+    embedding: int = 16
     averaging: float = 4.0
     learning_rate: float = 0.01
     minibatches: int = 2
     n_epochs: int = 2
-    gae_lambda: float = 0.0
+    gae_lambda: float = 0.85
     ent_coef: float = 0.0
     clip_range: float = 0.2
-    embedding: int = 16
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Array]:
         from stable_baselines3.common.logger import Logger
@@ -50,16 +49,15 @@ class MeanFieldPPO(BlackBoxAgent):
         model.set_logger(Logger(None, []))
         points = np.indices(shape).reshape(len(shape), -1).T
         masks = np.ones((len(points), envs.action_space.n), bool)
-        population, total = masks / masks.shape[1], masks * 1e-200
-        yield population.reshape(*shape, -1)
+        total = masks * 1e-200
+        yield (masks / masks.shape[1]).reshape(*shape, -1)
         for k in range(1, env.budget // (copies * steps)):
             model.learn(copies * steps, reset_num_timesteps=False)
             buffer = model.rollout_buffer
             visited = np.ravel_multi_index(tuple(buffer.observations.reshape(-1, len(shape)).T.astype(int)), shape)
             masks[visited] = buffer.action_masks.reshape(len(visited), -1)
             policy = _probabilities(model.policy, points, masks)
-            population = population + self.following * (policy - population)
-            envs.env_method("set_population", population.reshape(*shape, -1))
+            envs.env_method("set_population", policy.reshape(*shape, -1))
             total += k**self.averaging * (np.bincount(visited, minlength=len(points))[:, None] + 1e-3) * policy
             yield (total / total.sum(axis=1, keepdims=True)).reshape(*shape, -1)
 
@@ -84,7 +82,7 @@ class MeanFieldPPO(BlackBoxAgent):
                 "features_extractor_kwargs": {"size": self.embedding},
                 "net_arch": [],
                 "share_features_extractor": False,
-            } if self.embedding else {},
+            },
             seed=int(rng.integers(2**31)),
             device="cpu",
         )

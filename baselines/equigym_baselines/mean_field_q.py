@@ -28,7 +28,7 @@ class MeanFieldQ(BlackBoxAgent):
 
     games, driver = ("mdp",), True
     rounds: int = 200
-    step_size: float = 0.3
+    step_size: float = 0.5
     patience: float = 0.5
     exploration: float = 0.5
     largest_move: float = 2.0

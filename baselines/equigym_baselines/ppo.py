@@ -27,10 +27,10 @@ class PPO(BlackBoxAgent):
     n_steps: int = 20
     minibatches: int = 4
     n_epochs: int = 4
-    learning_rate: float = 1e-3
+    learning_rate: float = 2e-3
     gamma: float = 0.5
     gae_lambda: float = 0.8
-    log_std: Sequence[float] = (-1.0, -3.0)
+    log_std: Sequence[float] = (-1.3, -3.5)
     net_arch: Sequence[int] = (64, 64)
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Network]:

@@ -64,8 +64,8 @@ def draw(
         axes.spines[["top", "right"]].set_visible(False)
 
 
-def draw_map(axes: Axes, game: Game, scene: Scene, most_mass: float | None = None) -> None:
-    """Discs with the area of their masses, and arrows with the width of their flows."""
+def draw_map(axes: Axes, game: Game, scene: Scene, most: tuple[float, float] | None = None) -> None:
+    """Discs with the area of their masses, and arrows with the width of their flows. Maps may share the `most` of both."""
     points = _layout(scene) if game.positions is None else game.positions
     points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
     spacing = min(0.25, len(points) ** -0.5)
@@ -74,7 +74,8 @@ def draw_map(axes: Axes, game: Game, scene: Scene, most_mass: float | None = Non
     tails, heads, flows = scene.tails[moving], scene.heads[moving], scene.flows[moving]
     curves = _curves(points, tails, heads, moving)
     axes.add_collection(LineCollection(list(curves), colors=FAINT, linewidths=0.6, zorder=0))
-    shares = flows / max(flows.max(initial=0), 1e-100)
+    most_mass, most_flow = most or (scene.masses.max(), flows.max(initial=0))
+    shares = flows / max(most_flow, 1e-100)
     busy = shares > 0.01
     widths = (1 + 20 * spacing) * shares[busy]
     axes.add_collection(LineCollection(list(curves[busy]), colors=FLOW, linewidths=widths, alpha=0.6, zorder=1))
@@ -83,7 +84,7 @@ def draw_map(axes: Axes, game: Game, scene: Scene, most_mass: float | None = Non
         way *= (0.02 + 0.03 * shares[busy, None]) / np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1e-12)
         style: dict[str, Any] = {"headwidth": 9, "headlength": 12, "headaxislength": 10, "minlength": 0}
         axes.quiver(*middle.T, *way.T, color=FLOW, pivot="mid", scale=1, units="xy", angles="xy", width=0.004, **style)
-    areas = 11_000 * spacing**2 * np.maximum(scene.masses, 0) / (most_mass or scene.masses.max() or 1.0)
+    areas = 11_000 * spacing**2 * np.maximum(scene.masses, 0) / (most_mass or 1.0)
     axes.scatter(points[:, 0], points[:, 1], s=areas + 20 * spacing, color=MASS, alpha=0.85, linewidths=0, zorder=2)
     if scene.marked is not None:
         axes.plot(*points[scene.marked], "*", color=MARK, markersize=18, markeredgecolor="white", zorder=4)

@@ -1,20 +1,26 @@
-"""Interior-point programs whose Newton systems go to a general sparse LU: the stationary and one-shot games."""
+"""Interior-point programs whose Newton systems go to a general sparse LU."""
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from equigym._arrays import Array
-from equigym.games import IncentiveGame, QuadraticGame, StationaryMDPGame
+from equigym.games import IncentiveGame, MDPGame, QuadraticGame, StationaryMDPGame
 from equigym.solvers.interior import Program
+from equigym.solvers.layered import LayeredProgram
 
 
 class SparseProgram(Program):
     """Constraints `balance @ x = supply`, of full row rank."""
 
-    game: StationaryMDPGame | IncentiveGame | QuadraticGame
+    game: Any
     balance: sparse.csr_array
     supply: Array
+
+    def _loading(self) -> sparse.csr_array:
+        return self.game._loading
 
     def _curvature(self, x: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The Jacobian of the costs as `direct + sharedᵀ shared`. Keeping shared resources apart keeps it sparse."""
@@ -24,7 +30,7 @@ class SparseProgram(Program):
             return sparse.csr_array(jacobian), sparse.csr_array((0, count))
         slopes = game._resource_slopes(game._loads(self.expand(x)))
         rising = np.flatnonzero(slopes)
-        weighted = sparse.csr_array(sparse.diags(np.sqrt(slopes[rising])) @ game._loading[rising][:, self.index])
+        weighted = sparse.csr_array(sparse.diags(np.sqrt(slopes[rising])) @ self._loading()[rising][:, self.index])
         users = np.diff(weighted.indptr)
         own = weighted[np.flatnonzero(users == 1)]
         return own.T @ own, weighted[np.flatnonzero(users > 1)]
@@ -94,3 +100,30 @@ class SimplexProgram(SparseProgram):
 
     def flow(self, x: Array) -> Array:
         return self.game._flow(self.game._policy(self.expand(x)))
+
+
+class UnstructuredProgram(SparseProgram):
+    """A finite-horizon game as a general solver sees it, for `reproduce` to measure other methods against."""
+
+    game: MDPGame
+
+    def __init__(self, game: MDPGame) -> None:
+        self.game, self._layered = game, LayeredProgram(game)
+        self.index, self.caps = self._layered.index, self._layered.caps
+        commodities, horizon, states, actions = game._shape
+        steps = sparse.block_diag([game._transitions[t * game._stride :][: states * actions] for t in range(horizon)])
+        leaving = sparse.kron(sparse.identity(horizon * states), np.ones((1, actions)))
+        net = leaving - sparse.eye(horizon * states, k=-states) @ steps.T
+        whole = sparse.hstack([sparse.kron(sparse.identity(commodities), net), sparse.identity(game.arrivals.size)])
+        self.balance = sparse.csr_array(whole)[self._layered.nodes][:, self.index]
+        self.supply = game.arrivals.reshape(-1)[self._layered.nodes]
+
+    def _loading(self) -> sparse.csr_array:
+        every, shapes = np.ones((1, len(self.game.ends))), self.game._resources.shapes.values()
+        return sparse.csr_array(sparse.block_diag([sparse.kron(every, sparse.identity(np.prod(s))) for s in shapes]))
+
+    def reduced(self, costs: Array) -> Array:
+        return self._layered.reduced(costs)
+
+    def flow(self, x: Array) -> Array:
+        return self._layered.flow(x)

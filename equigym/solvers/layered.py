@@ -25,7 +25,7 @@ class LayeredProgram(Program):
         self.caps = game.arrivals[quitters]
         by_time = reached.transpose(1, 0, 2).reshape(horizon, -1)
         self._slots = np.where(by_time, np.cumsum(by_time, axis=1) - 1, -1).reshape(horizon, -1, states)
-        self._nodes = np.arange(reached.size).reshape(reached.shape).transpose(1, 0, 2)[self._slots >= 0]
+        self.nodes = np.arange(reached.size).reshape(reached.shape).transpose(1, 0, 2)[self._slots >= 0]
         self._normal = BlockTridiagonal(by_time.sum(axis=1))
         rows = game._transitions
         self._dense = None
@@ -100,9 +100,9 @@ class LayeredProgram(Program):
 
     def newton(self, force: Array) -> tuple[Array, Array]:
         flat = self.expand(force)
-        side = (self._shortfall - self._net(self._weigh(flat))).reshape(-1)[self._nodes]
+        side = (self._shortfall - self._net(self._weigh(flat))).reshape(-1)[self.nodes]
         values = np.zeros(self._shortfall.shape)
-        values.reshape(-1)[self._nodes] = self._normal.solve(side)
+        values.reshape(-1)[self.nodes] = self._normal.solve(side)
         pull = self._differences(values)
         return self._weigh(flat + pull)[self.index], pull[self.index]
 

@@ -1,0 +1,5 @@
+"""`python -m equigym`."""
+
+from equigym.cli import main
+
+main()

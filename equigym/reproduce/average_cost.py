@@ -1,0 +1,38 @@
+"""The average-cost paper: San Francisco's drivers at equilibrium and at the social optimum."""
+
+import numpy as np
+
+from equigym.drawing.picture import draw_map
+from equigym.drawing.scenes import Scene
+from equigym.leaderboard.tables import Cell, Table
+from equigym.reproduce.finding import Finding, number, panels
+from equigym.scenarios.rideshare import PLACES, san_francisco
+from equigym.solvers import price_of_anarchy
+
+
+def reproduce() -> Finding:
+    game = san_francisco()
+    anarchy, (figure, maps) = price_of_anarchy(game), panels(2)
+    # Action j in neighbourhood j is waiting for a rider, and any other is driving empty.
+    flows = [game.unpack(solution.flow)["action"] for solution in (anarchy.equilibrium, anarchy.optimum)]
+    tails, heads = np.indices(flows[0].shape).reshape(2, -1)
+    driving = [flow - np.diag(np.diag(flow)) for flow in flows]
+    for axes, flow, title in zip(maps, flows, ("equilibrium", "social optimum")):
+        scene = Scene(flow.sum(axis=1), tails, heads, flow.reshape(-1))
+        draw_map(axes, game, scene, (np.sum(flows, axis=2).max() * 2, np.max(driving)))
+        axes.set_title(title)
+    figure.supxlabel("discs: drivers; arrows: drivers who set off empty", size=9)
+    columns = [part for flow, empty in zip(flows, driving) for part in (np.diag(flow), empty.sum(axis=1))]
+    rows: list[list[Cell]] = [[name, *(number(part[n], ".2f") for part in columns)] for n, name in enumerate(PLACES)]
+    header = ["neighbourhood", "equilibrium: waiting", "driving empty", "optimum: waiting", "driving empty"]
+    selfish, best = (-game.social_cost(each.flow) / game.mass for each in (anarchy.equilibrium, anarchy.optimum))
+    return Finding(
+        "Average-cost MDP routing",
+        "a figure, without numbers, of where drivers are, who takes riders and who drives empty, at equilibrium and at "
+        "the social optimum.",
+        f"{driving[0].sum():.1f} of {game.mass:g} drivers drive empty at equilibrium, and {driving[1].sum():.1f} at the "
+        f"optimum. A driver nets ${selfish:.2f} a transition at equilibrium, and ${best:.2f} at the optimum.",
+        "the neighbourhoods, their distances and the number of drivers. Probabilities and prices are the paper's.",
+        [Table("Drivers in each neighbourhood", header, rows)],
+        figure,
+    )

@@ -1,0 +1,85 @@
+"""The Markovian network equilibrium paper: Seattle's evening, and first-order methods against a general solver."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from equigym._arrays import Array
+from equigym._threads import serial_blas
+from equigym.games import MDPGame
+from equigym.leaderboard.agents import find_agent
+from equigym.leaderboard.tables import Cell, Table
+from equigym.reproduce.finding import Finding, number, panels, unmetered
+from equigym.scenarios.mdp import random_mdp
+from equigym.scenarios.seattle import DOWNTOWN, seattle
+from equigym.solvers import solve
+from equigym.solvers.general import UnstructuredProgram
+from equigym.solvers.interior import interior_point
+
+RAILS = (None, "2-7-6-10", "4-5-7-6")
+SIZES, VARIANTS, ERROR = (20, 40, 60), ("quit", "commodities"), 0.005
+METHODS = ("frank-wolfe", "subgradient", "general solver")
+
+
+def _flows(method: str, game: MDPGame) -> Iterator[Array]:
+    if method == "general solver":
+        yield from (iterate.flow() for iterate in interior_point(UnstructuredProgram(game), None))
+    else:
+        agent: Any = find_agent(method)
+        yield from agent().run(unmetered(game, "mdp"), np.random.default_rng(0))
+
+
+def _seconds(method: str, game: MDPGame, least: float) -> float:
+    """Until the potential is within `ERROR` of its least. Checking that is not timed, nor is a first pass."""
+    needed = next(n for n, flow in enumerate(_flows(method, game), 1) if game.potential(flow) <= least * (1 + ERROR))
+    began = time.perf_counter()
+    list(islice(_flows(method, game), needed))
+    return time.perf_counter() - began
+
+
+def _evening(axes: Any) -> tuple[Table, str]:
+    rows, totals = list[list[Cell]](), {}
+    for rail in RAILS:
+        game = seattle(rail)
+        drivers = game.unpack(solve(game).flow)["action"][:, :, DOWNTOWN].sum(axis=(0, 2, 3))
+        totals[rail or "none"] = drivers.mean()
+        rows.append([rail or "none", *(number(x, ".1f") for x in (drivers.mean(), drivers.max())), number(drivers.argmax() + 1)])
+        axes.plot(np.arange(1, len(drivers) + 1), drivers, label=f"rail {rail}" if rail else "no rail")
+    axes.set(title="seattle", xlabel="step of ten minutes", ylabel="drivers downtown")
+    axes.legend(frameon=False)
+    effects = " and ".join(f"{rail} by {totals[rail] / totals['none'] - 1:+.1%}" for rail in RAILS[1:] if rail)
+    told = f"downtown drivers peak at step {rows[0][3][0]} of 36. The rail lines change their mean: {effects}."
+    return Table("Drivers downtown", ["rail line", "mean", "peak", "step of the peak"], rows), told
+
+
+def reproduce() -> Finding:
+    figure, (left, right) = panels(2)
+    evening, told = _evening(left)
+    rows, ratios = list[list[Cell]](), []
+    for variant, line in zip(VARIANTS, ("-", "--")):
+        games = [random_mdp(states, variant) for states in SIZES]
+        potentials = [game.potential(solve(game, 1e-8).flow) for game in games]
+        with serial_blas():
+            seconds = np.array([[_seconds(method, *case) for method in METHODS] for case in zip(games, potentials)])
+        rows += [[variant, number(states), *(number(1000 * x, ".1f") for x in own)] for states, own in zip(SIZES, seconds)]
+        ratios.append(seconds[-1, 2] / seconds[-1, :2])
+        for n, method in enumerate(METHODS):
+            right.semilogy(SIZES, seconds[:, n], f"C{n}{line}o", label=method if line == "-" else None)
+    right.set(title="to 0.5% (solid: quitting; dashed: commodities)", xlabel="states", ylabel="seconds", xticks=SIZES)
+    right.legend(frameon=False)
+    by_frank_wolfe, by_subgradient = np.exp(np.log(ratios).mean(axis=0))
+    return Finding(
+        "Markovian network equilibrium",
+        "downtown drivers rise and then fall over the evening, and one rail line lowers their number more than the "
+        "other. At 0.5% error, Frank-Wolfe takes about a hundredth of Mosek's time and the subgradient method a tenth.",
+        f"{told} At {SIZES[-1]} states, Frank-Wolfe is {by_frank_wolfe:.3g} times as fast as the general solver, and the "
+        f"subgradient method {by_subgradient:.3g} times.",
+        "Seattle's edges, miles, fares, downtown and rail lines, the order of its riders' table, and the random costs. "
+        "In place of Mosek stands an interior-point method on a general sparse LU, which knows nothing of time steps. "
+        "It too stops at 0.5%, and every method is judged by the potential of its flow, not by a dual value.",
+        [evening, Table("Milliseconds to 0.5% error on random-mdp", ["variant", "states", *METHODS], rows)],
+        figure,
+    )
