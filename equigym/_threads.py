@@ -1,4 +1,4 @@
-"""Running compiled kernels on several cores. Plain threads, started for each call, are safe across a fork."""
+"""Running compiled kernels on several cores. They release the interpreter's lock, so plain threads will do."""
 
 import os
 from collections.abc import Callable
@@ -30,13 +30,20 @@ def serial_blas() -> AbstractContextManager[object]:
     return _blas().limit(limits=1)
 
 
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a fork inherits the pool without its threads."""
+    return ThreadPoolExecutor(cores(), "equigym")
+
+
 def in_parallel(work: Callable[[int], object], count: int) -> None:
     """Call `work(0)` to `work(count - 1)` at once, the first of them on this thread."""
     if count == 1:
         work(0)
         return
-    with ThreadPoolExecutor(count - 1) as pool:
-        others = [pool.submit(work, part) for part in range(1, count)]
+    others = [_helpers(os.getpid()).submit(work, part) for part in range(1, count)]
+    try:
         work(0)
+    finally:
         for other in others:
             other.result()

@@ -59,12 +59,17 @@ def interior_point(program: Program, start: Array | None) -> Iterator[Iterate]:
 def _follow_path(program: Program, start: Array | None, least_centring: float) -> Iterator[Iterate]:
     game, count, capped = program.game, len(program.index), len(program.caps)
     affine = all(isinstance(cost, Affine) for cost in game._blocks.values())
+    bold = affine and least_centring == 0  # Mehrotra's whole correction, and a step of their own for the multipliers
     tail = slice(count - capped, count)
 
     def fold(values: Array) -> Array:
         """From the bounds to the variables: a cap pushes the other way."""
         values[tail] -= values[count:]
         return values[:count]
+
+    def steps(room: Array, droom: Array, push: Array, dpush: Array, share: float) -> tuple[float, float]:
+        primal, dual = (min(1.0, share * _longest_step(*pair)) for pair in ((room, droom), (push, dpush)))
+        return (primal, dual) if bold else (min(primal, dual),) * 2
 
     # `room` is the distance from each bound, first from zero and then from the caps; `push` is its multiplier.
     room, push, pull, unit = _starting_point(program, start)
@@ -86,14 +91,15 @@ def _follow_path(program: Program, start: Array | None, least_centring: float) -
             return droom, (aim - push * droom) / room - push, dpull
 
         droom, dpush, dpull = direction(np.zeros(len(room)))
-        step = min(1.0, _longest_step(room, droom), _longest_step(push, dpush))
-        centring = max(((room + step * droom) @ (push + step * dpush) / total) ** 3, least_centring)
-        droom, dpush, dpull = direction(centring * total / len(room) - (least_centring == 0) * step * droom * dpush)
-        step = min(1.0, 0.995 * min(_longest_step(room, droom), _longest_step(push, dpush)))
+        step, dual_step = steps(room, droom, push, dpush, 1.0)
+        centring = max(((room + step * droom) @ (push + dual_step * dpush) / total) ** 3, least_centring)
+        curving = 1.0 if bold else step * (least_centring == 0)
+        droom, dpush, dpull = direction(centring * total / len(room) - curving * droom * dpush)
+        step, dual_step = steps(room, droom, push, dpush, 0.99)
 
         residual = costs - pull - fold(push.copy())
         for _ in range(30):
-            moved, pushed, pulled = room + step * droom, push + step * dpush, pull + step * dpull
+            moved, pushed, pulled = room + step * droom, push + dual_step * dpush, pull + dual_step * dpull
             costs = program.costs(moved[:count])
             left = costs - pulled - fold(pushed.copy())
             # Curved costs stray from their linear model. Shorten the step until that is no larger than the gap.
@@ -101,7 +107,7 @@ def _follow_path(program: Program, start: Array | None, least_centring: float) -
                 moved @ pushed, 0.5 * step * total
             ):
                 break
-            step *= 0.5
+            step = dual_step = step / 2
         room, push, pull = moved, pushed, pulled
         estimate = (room @ push + np.abs(left) @ room[:count]) / game.mass
         if not np.isfinite(estimate):

@@ -9,6 +9,7 @@ import numpy as np
 from equigym._arrays import Array, kernel
 from equigym.games import MDPGame, induction
 from equigym.games.transitions import Rows, expect
+from equigym.solvers.assembly import assemble
 from equigym.solvers.interior import Program
 from equigym.solvers.tridiagonal import BlockTridiagonal
 
@@ -57,51 +58,46 @@ class LayeredProgram(Program):
         if len(self.game.ends) == 1:
             return self._own * flat
         weighed = np.empty(len(flat))
-        for ease, slopes, vector, out in zip(*map(self.game._split, (self._ease, self._slopes, flat, weighed))):
-            _weigh(
-                ease.reshape(len(ease), -1),
-                slopes.reshape(-1),
-                vector.reshape(len(ease), -1),
-                out.reshape(len(ease), -1),
-            )
+        for part, *vectors in zip(self._coupling, self.game._split(flat), self.game._split(weighed)):
+            _weigh(*part, *(vector.reshape(len(vector), -1) for vector in vectors))
         return weighed
 
     def factor(self, x: Array, barrier: Array) -> None:
         game, normal, flat = self.game, self._normal, self.expand(x)
-        self._ease, self._slopes = self.expand(1 / barrier), game._resource_slopes(game._loads(flat))
+        eases, all_slopes = self.expand(1 / barrier), game._resource_slopes(game._loads(flat))
+        ease, slopes = game._split(eases), tuple(part[0] for part in game._split(all_slopes))
         if len(game.ends) == 1:
-            self._own = self._ease / (1 + self._slopes * self._ease)
-        self._shortfall = game.arrivals - self._net(flat)
-        ease, slopes = game._split(self._ease), tuple(part[0] for part in game._split(self._slopes))
-        storage = (normal.sizes, normal.diagonal, normal.diagonal_starts, normal.beside, normal.beside_starts)
+            self._own = eases / (1 + all_slopes * eases)
+        else:
+            self._coupling = [_coupling(d.reshape(len(d), -1), h.reshape(-1)) for d, h in zip(ease, slopes)]
+        self._flat = flat
+        spans = (0, normal.middle), (normal.middle, len(self._slots))
+        shared = game._rows, game._stride, self._slots, game._ends, ease, slopes, self._dense is None, normal.panels
         for bump in (1e-15, 1e-13, 1e-11, 1e-8):
-            _assemble(
-                game._rows, game._stride, self._slots, game._ends, ease, slopes, storage, self._dense is None, bump
-            )
+            normal.on_both_chains(lambda chain: assemble(*shared, normal.chains[chain], *spans[chain]))
             if self._dense is not None:
-                self._add_dense_arrivals(ease[0], slopes[0], self._dense, bump)
-            if normal.factor():
+                self._add_dense_arrivals(ease[0], slopes[0], self._dense)
+            if normal.factor(bump):
                 return
         raise np.linalg.LinAlgError("the normal equations are singular")
 
-    def _add_dense_arrivals(self, ease: Array, slopes: Array, dense: Array, bump: float) -> None:
+    def _add_dense_arrivals(self, ease: Array, slopes: Array, dense: Array) -> None:
         """The terms `Pᵀ W P` of the diagonal blocks, as matrix products."""
         for t in range(len(slopes) - 1):
-            block, slots, chances = self._normal.blocks[t + 1], self._slots[t + 1], dense[t % len(dense)]
+            block, slots, chances = self._normal.block(t + 1), self._slots[t + 1], dense[t % len(dense)]
             d, h = ease[:, t].reshape(len(ease), -1), slopes[t].reshape(-1)
             going_on = np.flatnonzero((slots >= 0).any(axis=1))
             for k in going_on:
-                for other in going_on[going_on <= k]:
+                for other in going_on[going_on >= k]:
                     coupling = 1 + h * np.delete(d, k, axis=0).sum(axis=0) if other == k else -h * d[other]
                     product = chances.T @ ((d[k] * coupling / (1 + h * d.sum(axis=0)))[:, None] * chances)
-                    product[np.diag_indices_from(product)] *= 1 + bump * (other == k)
                     rows, columns = slots[k] >= 0, slots[other] >= 0
                     block[np.ix_(slots[k, rows], slots[other, columns])] += product[np.ix_(rows, columns)]
 
     def newton(self, force: Array) -> tuple[Array, Array]:
         flat = self.expand(force)
-        side = (self._shortfall - self._net(self._weigh(flat))).reshape(-1)[self.nodes]
-        values = np.zeros(self._shortfall.shape)
+        side = (self.game.arrivals - self._net(self._flat + self._weigh(flat))).reshape(-1)[self.nodes]
+        values = np.zeros(self.game.arrivals.shape)
         values.reshape(-1)[self.nodes] = self._normal.solve(side)
         pull = self._differences(values)
         return self._weigh(flat + pull)[self.index], pull[self.index]
@@ -134,75 +130,24 @@ def _differences(rows: Rows, stride: int, ends: Array, values: Array, out: Array
                     out[k, t, s, a] = values[k, t, s] - expect(starts, columns, chances, row, later)
 
 
+def _coupling(ease: Array, slopes: Array) -> tuple[Array, Array, Array, Array]:
+    """For each resource: its eases (K), slope, `1 / (1 + slope Σ ease)`, and the commodity of the largest ease."""
+    return ease, slopes, 1 / (1 + slopes * ease.sum(axis=0)), ease.argmax(axis=0)
+
+
 @kernel
-def _weigh(ease: Array, slopes: Array, vector: Array, out: Array) -> None:
-    """Multiply by the inverse of `diag(1 / ease) + slope 11ᵀ` for each resource. Arrays are (K, resources)."""
+def _weigh(ease: Array, slopes: Array, scales: Array, pivots: Array, vector: Array, out: Array) -> None:
+    """Multiply by the inverse of `diag(1 / ease) + slope 11ᵀ` for each resource. Vectors are (K, resources)."""
+    # Entries are measured from that of the largest ease, whose product with it would otherwise cancel.
+    base, level = np.empty(len(slopes)), np.zeros(len(slopes))
     for r in range(len(slopes)):
-        total, pivot = 0.0, 0
-        for k in range(len(ease)):
-            total += ease[k, r]
-            if ease[k, r] > ease[pivot, r]:
-                pivot = k
-        # Entries are measured from that of the largest ease, whose product with it would otherwise cancel.
-        base, spread = vector[pivot, r], 0.0
-        for k in range(len(ease)):
-            spread += ease[k, r] * (vector[k, r] - base)
-        level = (slopes[r] * spread - base) / (1 + slopes[r] * total)
-        for k in range(len(ease)):
-            out[k, r] = ease[k, r] * (vector[k, r] - base) - ease[k, r] * level
-
-
-@kernel
-def _assemble(
-    rows: Rows,
-    stride: int,
-    slots: Array,
-    ends: Array,
-    eases: tuple[Array, Array],
-    resource_slopes: tuple[Array, Array],
-    storage: tuple[Array, Array, Array, Array, Array],
-    with_arrivals: bool,
-    bump: float,
-) -> None:
-    """Write the normal equations, with their diagonal raised by the share `bump`. `slots` (T, K, S) numbers the rows."""
-    starts, columns, chances = rows
-    (ease, quit_ease), (slopes, quit_slopes) = eases, resource_slopes
-    sizes, diagonal, diagonal_starts, beside, beside_starts = storage
-    commodities, horizon, states, actions = ease.shape
-    d, present = np.empty(commodities), np.empty(commodities, np.int64)
-    diagonal[: diagonal_starts[1]] = 0.0
-    for t in range(horizon):
-        n, m = sizes[t], sizes[t + 1] if t + 1 < horizon else 0
-        here, after = diagonal_starts[t], diagonal_starts[t + 1]
-        diagonal[after : after + m * m] = 0.0
-        beside[beside_starts[t] : beside_starts[t] + n * m] = 0.0
-        for s in range(states):
-            for a in range(actions + 1):  # the last one is quitting
-                slope, count, total = slopes[t, s, a] if a < actions else quit_slopes[t, s], 0, 0.0
-                for k in range(commodities):
-                    value = ease[k, t, s, a] if a < actions else quit_ease[k, t, s]
-                    if value > 0:
-                        d[count], present[count] = value, k
-                        total += value
-                        count += 1
-                row = t * stride + s * actions + a
-                for i in range(count):
-                    k, others = present[i], 0.0
-                    for j in range(count):
-                        others += d[j] * (j != i)
-                    for j in range(count):
-                        other = present[j]
-                        weight = d[i] * (1 + slope * others if i == j else -slope * d[j]) / (1 + slope * total)
-                        diagonal[here + slots[t, k, s] * n + slots[t, other, s]] += weight
-                        if a == actions or t + 1 == ends[other]:
-                            continue
-                        side = beside_starts[t] + slots[t, k, s] * m
-                        for entry in range(starts[row], starts[row + 1]):
-                            beside[np.uint64(side + slots[t + 1, other, columns[entry]])] -= weight * chances[entry]
-                        if with_arrivals and j <= i and t + 1 < ends[k]:
-                            for entry in range(starts[row], starts[row + 1]):
-                                line, part = after + slots[t + 1, k, columns[entry]] * m, weight * chances[entry]
-                                for e in range(starts[row], np.uint32(entry + 1) if i == j else starts[row + 1]):
-                                    diagonal[np.uint64(line + slots[t + 1, other, columns[e]])] += part * chances[e]
-        for i in range(n):
-            diagonal[here + i * n + i] *= 1 + bump
+        base[r] = vector[pivots[r], r]
+    for k in range(len(ease)):
+        for r in range(len(slopes)):
+            out[k, r] = ease[k, r] * (vector[k, r] - base[r])
+            level[r] += out[k, r]
+    for r in range(len(slopes)):
+        level[r] = (slopes[r] * level[r] - base[r]) * scales[r]
+    for k in range(len(ease)):
+        for r in range(len(slopes)):
+            out[k, r] -= ease[k, r] * level[r]

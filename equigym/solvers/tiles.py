@@ -1,0 +1,85 @@
+"""The inner loop of a Cholesky factorisation, held in vector registers.
+
+On blocks of up to a few hundred rows, LAPACK's factorisation and triangular solve reach a fifth of the speed of a
+matrix product. With this loop the whole factorisation runs near that speed, and on any thread. numba's compiler does
+not keep a tile of sums in registers by itself, so the loop is given to it as LLVM code.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+# A tile is LANES rows by up to three vectors, which fills the registers of AVX-512, and otherwise of AVX2 or NEON.
+LANES = 8 if "+avx512f" in binding.get_host_cpu_features().flatten() else 4
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSED = ("contract",)
+
+
+class _Code:
+    """Emits vector operations on the array that is a function's first argument."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.builder, self.base = builder, context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+    def at(self, start: Any, row: Any, stride: Any, column: int) -> Any:
+        offset = self.builder.mul(start.type(row) if isinstance(row, int) else row, stride)
+        return self.builder.gep(self.base, [self.builder.add(self.builder.add(start, offset), start.type(column))])
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=8)
+
+    def store(self, vector: Any, pointer: Any) -> None:
+        self.builder.store(vector, self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=8)
+
+    def times(self, pointer: Any, vector: Any) -> Any:
+        """The number at `pointer`, times a vector."""
+        one = self.builder.insert_element(_VECTOR(None), self.builder.load(pointer), ir.IntType(32)(0))
+        everywhere = self.builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+        return self.builder.fmul(everywhere, vector, flags=_FUSED)
+
+
+def _subtracting(vectors: int) -> Any:
+    @intrinsic
+    def subtract(typing: Any, data: Any, tile: Any, step: Any, left: Any, right: Any, stride: Any, depth: Any) -> Any:
+        """`data[tile + i·step + j] -= Σ_k data[left + k·stride + i] · data[right + k·stride + j]`, for k < depth."""
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            code, (tile, step, left, right, stride, depth) = _Code(context, builder, signature, arguments), arguments[1:]
+            places = {(i, v): code.at(tile, i, step, v * LANES) for i in range(LANES) for v in range(vectors)}
+            sums = {key: cgutils.alloca_once_value(builder, code.load(place)) for key, place in places.items()}
+            with cgutils.for_range(builder, depth) as loop:
+                row = [code.load(code.at(right, loop.index, stride, v * LANES)) for v in range(vectors)]
+                for (i, v), total in sums.items():
+                    product = code.times(code.at(left, loop.index, stride, i), row[v])
+                    builder.store(builder.fsub(builder.load(total), product, flags=_FUSED), total)
+            for key, place in places.items():
+                code.store(builder.load(sums[key]), place)
+            return context.get_dummy_value()
+
+        return types.void(data, *[types.intp] * 6), generate
+
+    return subtract
+
+
+subtract_one, subtract_two, subtract_three = map(_subtracting, (1, 2, 3))
+
+
+@intrinsic
+def divide(typing: Any, data: Any, tile: Any, corner: Any, stride: Any) -> Any:
+    """Solve `Uᵀ X = tile` in place, for the upper triangle U at `corner`, whose diagonal is stored inverted."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code, (tile, corner, stride) = _Code(context, builder, signature, arguments), arguments[1:]
+        solved: list[Any] = []
+        for i in range(LANES):
+            row = code.load(code.at(tile, i, stride, 0))
+            for k, above in enumerate(solved):
+                row = builder.fsub(row, code.times(code.at(corner, k, stride, i), above), flags=_FUSED)
+            solved.append(code.times(code.at(corner, i, stride, i), row))
+            code.store(solved[i], code.at(tile, i, stride, 0))
+        return context.get_dummy_value()
+
+    return types.void(data, *[types.intp] * 3), generate
