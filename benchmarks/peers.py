@@ -63,7 +63,7 @@ def run_piqp(qp: Program, method: str, tol: float) -> tuple[float, np.ndarray]:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.kkt_solver = getattr(piqp.KKTSolver, method)
-    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = tol, 0.0
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel, settings.eps_abs = tol, 0.0, tol
     began = time.perf_counter()
     solver.setup(qp.P, qp.c, qp.A, qp.b, None, None, None, lower, None)
     solver.solve()
@@ -74,7 +74,7 @@ def run_clarabel(qp: Program, method: str, tol: float) -> tuple[float, np.ndarra
     """Seconds to set up and solve, and the answer."""
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method = False, method
-    settings.tol_gap_abs, settings.tol_gap_rel = tol, 0.0
+    settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = tol, 0.0, tol
     constraints = sparse.vstack([qp.A, -sparse.identity(len(qp.c), format="csr")[qp.bounded]]).tocsc()
     cones = [clarabel.ZeroConeT(len(qp.b)), clarabel.NonnegativeConeT(len(qp.bounded))]
     sides = np.append(qp.b, np.zeros(len(qp.bounded)))

@@ -30,6 +30,12 @@ def frozen(array: Array) -> Array:
     return array
 
 
+def aligned_zeros(count: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(count + 8)
+    return spare[-spare.ctypes.data // 8 % 8 :][:count]
+
+
 def starts_of(sizes: Array) -> Array:
     """Where each of consecutive groups starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)

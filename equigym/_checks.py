@@ -22,7 +22,7 @@ def check_size(name: str, *shape: int) -> None:
         raise InputError(f"{name} would hold {entries:,} numbers; the limit is {MAX_ENTRIES:,}")
 
 
-def refuse(name: str, bad: Array, values: Array, problem: str) -> None:
+def refuse(name: str, bad: Any, values: Array, problem: str) -> None:
     """Raise, naming the first entry of `values` where `bad` holds."""
     if bad.any():
         index = np.unravel_index(np.argmax(bad), bad.shape)
@@ -59,7 +59,7 @@ def array(name: str, values: Any, shape: Shape | None = None, *, sign: str = "",
 
 def number(name: str, value: Any, *, sign: str = "") -> float:
     """One finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | np.ndarray) or np.ndim(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | np.ndarray) or getattr(value, "ndim", 0):
         raise InputError(f"{name} must be a number, not {value!r}")
     return float(array(name, value, (), sign=sign))
 

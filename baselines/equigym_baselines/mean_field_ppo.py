@@ -26,15 +26,15 @@ class MeanFieldPPO(BlackBoxAgent):
     """
 
     games, driver, extra = ("mdp",), True, "rl"
-    copies: int = 256
-    embedding: int = 16
-    averaging: float = 4.0
-    learning_rate: float = 0.01
-    minibatches: int = 2
-    n_epochs: int = 2
-    gae_lambda: float = 0.85
-    ent_coef: float = 0.0
-    clip_range: float = 0.2
+    copies: int
+    embedding: int
+    averaging: float
+    learning_rate: float
+    minibatches: int
+    n_epochs: int
+    gae_lambda: float
+    ent_coef: float
+    clip_range: float
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Array]:
         from stable_baselines3.common.logger import Logger

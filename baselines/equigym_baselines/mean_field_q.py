@@ -27,11 +27,11 @@ class MeanFieldQ(BlackBoxAgent):
     """
 
     games, driver = ("mdp",), True
-    rounds: int = 200
-    step_size: float = 0.5
-    patience: float = 0.5
-    exploration: float = 0.5
-    largest_move: float = 2.0
+    rounds: int
+    step_size: float
+    patience: float
+    exploration: float
+    largest_move: float
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Array]:
         experience = _Experience(env)
@@ -73,7 +73,9 @@ class _Experience:
             odds = np.cumsum(masks * ((1 - exploration) * policy[here] + exploration / masks.sum(1, keepdims=True)), 1)
             actions = (odds <= rng.random((len(here), 1)) * odds[:, -1:]).sum(axis=1)
             seen, rewards, over, _, _ = envs.step(actions)
-            record.append((here * masks.shape[1] + actions, rewards, np.ravel_multi_index(tuple(seen.T), self.shape), ~over))
+            record.append(
+                (here * masks.shape[1] + actions, rewards, np.ravel_multi_index(tuple(seen.T), self.shape), ~over)
+            )
         choice, reward, there, goes_on = (np.concatenate(column) for column in zip(*record))
         counts, sums = (np.bincount(choice, x, self.tries.size).reshape(self.tries.shape) for x in (None, reward))
         np.divide(sums, counts, out=self.rewards, where=counts > 0)

@@ -30,12 +30,13 @@ class MirrorDescent(ModelAgent):
         step = self.step_size / (float(np.abs(advantages) @ flow / flow.sum()) or 1.0)
         longest = 1e6 * step
         while True:
-            policy = model.softmax(logits - step * advantages)
+            trial = logits - step * advantages
+            policy = model.softmax(trial)
             moved = model.flow(policy)
             later = model.costs(moved)
             if self.growth > 1 and (advantages + later - costs) @ (moved - flow) > 0:
                 step /= 2
                 continue
-            logits, flow, costs = logits - step * advantages, moved, later
+            logits, flow, costs = trial, moved, later
             yield flow
             advantages, step = model.advantages(costs, policy), min(self.growth * step, longest)

@@ -23,15 +23,15 @@ class PPO(BlackBoxAgent):
     """
 
     extra = "rl"
-    copies: int = 128
-    n_steps: int = 20
-    minibatches: int = 4
-    n_epochs: int = 4
-    learning_rate: float = 2e-3
-    gamma: float = 0.5
-    gae_lambda: float = 0.8
-    log_std: Sequence[float] = (-1.3, -3.5)
-    net_arch: Sequence[int] = (64, 64)
+    copies: int
+    n_steps: int
+    minibatches: int
+    n_epochs: int
+    learning_rate: float
+    gamma: float
+    gae_lambda: float
+    log_std: Sequence[float]
+    net_arch: Sequence[int]
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Network]:
         import stable_baselines3

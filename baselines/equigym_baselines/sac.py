@@ -21,14 +21,14 @@ class SAC(BlackBoxAgent):
     """
 
     extra = "rl"
-    updates: int = 4000
-    batch_size: int = 256
-    buffer_size: int = 100_000
-    learning_rate: float = 2e-3
-    gamma: float = 0.5
-    tau: float = 0.02
-    ent_coef: float = 0.01
-    net_arch: Sequence[int] = (64, 64)
+    updates: int
+    batch_size: int
+    buffer_size: int
+    learning_rate: float
+    gamma: float
+    tau: float
+    ent_coef: float
+    net_arch: Sequence[int]
 
     def run(self, env: MeteredEnv, rng: np.random.Generator) -> Iterator[Network]:
         import stable_baselines3

@@ -40,7 +40,9 @@ def list_all() -> None:
         except InputError as error:  # somebody's broken plug-in should not hide the others
             agents.append([name, "broken", str(error)])
     show(
-        Table("Environments", ["id", "default scenario"], [[i, kind._default] for i, kind in zip(ENVIRONMENTS, classes)]),
+        Table(
+            "Environments", ["id", "default scenario"], [[i, kind._default] for i, kind in zip(ENVIRONMENTS, classes)]
+        ),
         Table("Scenarios", ["name", "options", "what it is"], scenarios),
         Table("Agents", ["name", "track", "tasks"], sorted(agents, key=lambda row: str(row[1]))),
         Table("Suites", ["name", "file"], [[name, str(path)] for name, path in built_in().items()]),
@@ -63,7 +65,12 @@ def solve_scenario(
         raise InputError(f"--out {out} would overwrite the input")
     game, began = load(scenario, **parsed("--set", options)), time.perf_counter()
     solution = solve(game, tol, objective=objective)
-    fields: dict[str, Any] = {"scenario": scenario, "objective": objective, "score": solution.score, "gap": solution.gap}
+    fields: dict[str, Any] = {
+        "scenario": scenario,
+        "objective": objective,
+        "score": solution.score,
+        "gap": solution.gap,
+    }
     fields |= {"converged": True, "iterations": solution.iterations, "seconds": round(time.perf_counter() - began, 4)}
     fields |= {} if isinstance(game, QuadraticGame) else {"potential": game.potential(solution.flow)}
     fields["social_cost"] = game.social_cost(solution.flow)
@@ -93,7 +100,8 @@ def check_output(flag: str, path: Path | None, *kinds: str) -> None:
 
 def reproduce_papers(
     papers: Annotated[
-        list[str] | None, typer.Argument(help="location, markovian, average-cost, commute or incentive. All by default.")
+        list[str] | None,
+        typer.Argument(help="location, markovian, average-cost, commute or incentive. All by default."),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the tables and figures.")] = Path("reproduction"),
 ) -> None:

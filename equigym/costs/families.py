@@ -32,7 +32,11 @@ class Affine(Family):
         super().__init__(slope=slopes + 0.0, intercept=_checks.array("intercept", intercept))
 
     def value(self, load: ArrayLike) -> Array:
-        return self._parameters["slope"] * load + self._parameters["intercept"]
+        cost = np.multiply(self._parameters["slope"], load)
+        if cost.shape != self._parameters["intercept"].shape:
+            return cost + self._parameters["intercept"]
+        cost += self._parameters["intercept"]
+        return cost
 
     def integral(self, load: ArrayLike) -> Array:
         return (0.5 * self._parameters["slope"] * load + self._parameters["intercept"]) * load
@@ -56,7 +60,7 @@ class Affine(Family):
 def _horner(coefficients: Array, load: ArrayLike) -> Array:
     total = coefficients[..., -1] + np.zeros(np.shape(load))
     for power in range(coefficients.shape[-1] - 2, -1, -1):
-        total = total * load + coefficients[..., power]
+        total = np.multiply(total, load) + coefficients[..., power]
     return total
 
 

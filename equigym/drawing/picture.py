@@ -65,7 +65,7 @@ def draw(
 
 
 def draw_map(axes: Axes, game: Game, scene: Scene, most: tuple[float, float] | None = None) -> None:
-    """Discs with the area of their masses, and arrows with the width of their flows. Maps may share the `most` of both."""
+    """Discs as large as their masses, and arrows as wide as their flows. Maps may share the `most` of both."""
     points = _layout(scene) if game.positions is None else game.positions
     points = (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
     spacing = min(0.25, len(points) ** -0.5)
@@ -88,9 +88,9 @@ def draw_map(axes: Axes, game: Game, scene: Scene, most: tuple[float, float] | N
     axes.scatter(points[:, 0], points[:, 1], s=areas + 20 * spacing, color=MASS, alpha=0.85, linewidths=0, zorder=2)
     if scene.marked is not None:
         axes.plot(*points[scene.marked], "*", color=MARK, markersize=18, markeredgecolor="white", zorder=4)
-    names = game.names or getattr(game, "nodes", range(len(points)))
+    names: Any = game.names if game.names else getattr(game, "nodes", range(len(points)))
     for name, point, area in zip(names, points, areas) if len(points) <= 40 else ():
-        offset = {"xytext": (0, 2 + np.sqrt(area) / 2), "textcoords": "offset points"}
+        offset: dict[str, Any] = {"xytext": (0, 2 + np.sqrt(area) / 2), "textcoords": "offset points"}
         axes.annotate(str(name), point, ha="center", size=7, zorder=3, parse_math=False, **offset)
     axes.set_aspect("equal", "datalim")
     axes.margins(0.1)

@@ -63,7 +63,10 @@ class Commute(Dynamics):
         costs, state["gap"] = self.judge(state["flows"])
         state["mass"], state["seen"] = state["flows"], self._noisy(state, costs)
         if self.slots is not None:
-            state["mass"], state["seen"] = self._padded(state["mass"], 0.0), self._padded(state["seen"], self._table[1, 0])
+            state["mass"], state["seen"] = (
+                self._padded(state["mass"], 0.0),
+                self._padded(state["seen"], self._table[1, 0]),
+            )
 
     def _padded(self, values: Array, filler: float) -> Array:
         if self.slots is None:
@@ -116,8 +119,8 @@ def _listed_gaps(
         for route in range(len(cells)):
             masses[n, cells[route]] += flows[route, n]
             quickest[n, cells[route]] = min(quickest[n, cells[route]], times[route, n])
-    masses, quickest = masses.reshape(copies, *shape), quickest.reshape(copies, *shape)
-    return np.maximum(excess_costs(table, prices, flows.T.copy(), times.T.copy(), masses, quickest), 0.0) * factor
+    held, least = masses.reshape(copies, *shape), quickest.reshape(copies, *shape)
+    return np.maximum(excess_costs(table, prices, flows.T.copy(), times.T.copy(), held, least), 0.0) * factor
 
 
 class _Regions:

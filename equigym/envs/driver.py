@@ -66,7 +66,9 @@ class Driver(Dynamics):
 
     def step(self, state: State, time: int, actions: Array) -> Array:
         game, own = self.game, (state["where"], state["luck"], state["steps"], state["over"], state["unavailable"])
-        rewards = _drive(game._rows, game._stride, game._open, game._ends, state.get("costs", self.costs), actions, *own)
+        rewards = _drive(
+            game._rows, game._stride, game._open, game._ends, state.get("costs", self.costs), actions, *own
+        )
         return rewards + self.cost_noise * normals(state["random"], 1)[0] if self.cost_noise else rewards
 
     def observe(self, state: State) -> Array:
@@ -172,9 +174,11 @@ class DriverEnv(PopulationEnv):
     - `resample`: each episode's population plays uniformly until `set_population` is called.
 
     ## Methods
-    `set_population(policy)`, `gap(policy)` and `score(policy)` take a solution, a policy of the game (flat, (T, S, A) or
-    (K, T, S, A)), a Stable-Baselines3 model, a function from an observation to an action or to probabilities, or a
-    table of probabilities with an axis for each number of the observation and one for the action.
+    `set_population(policy)`, `gap(policy)` and `score(policy)` take any of these:
+    - a solution, or a policy of the game: flat, (T, S, A) or (K, T, S, A);
+    - a Stable-Baselines3 model;
+    - a function from an observation to an action or to probabilities;
+    - a table of probabilities, with an axis for each number of the observation and one for the action.
     """
 
     _rules, _default = Driver, "seattle-single"

@@ -19,7 +19,9 @@ class Fleet:
     def __init__(self, game: MDPGame) -> None:
         commodities, horizon, states, actions = game._shape
         self.game, self.choices = game, Choices.from_mask(game.available)
-        self.arrivals = np.append(game.arrivals.transpose(1, 0, 2).reshape(horizon, -1), [[0] * commodities * states], 0)
+        self.arrivals = np.append(
+            game.arrivals.transpose(1, 0, 2).reshape(horizon, -1), [[0] * commodities * states], 0
+        )
         quitting = [2] * (commodities * states * game.can_quit)
         self.groups = Choices(np.append(np.tile(self.choices.sizes, commodities), quitting))
         layers = np.arange(horizon if game._stride else 1)[:, None] * game._stride
@@ -46,7 +48,11 @@ class Fleet:
         self, t: int, masses: Array, shares: Array, arrivals: Array, generators: Array, weight: float
     ) -> tuple[Array, Array]:
         """The loads and next masses of discrete drivers of this weight, with their own `arrivals` (T + 1, K·S, N)."""
-        commodities, copies, (starts, columns, chances) = len(self.game.ends), len(generators), _at_time(self._onward, self.choices.count, t)
+        commodities, copies, (starts, columns, chances) = (
+            len(self.game.ends),
+            len(generators),
+            _at_time(self._onward, self.choices.count, t),
+        )
         columns, chances = columns[starts[0] : starts[-1]], chances[starts[0] : starts[-1]]
         cut, groups, loads = commodities * self.choices.count, self.groups.starts, []
         if self.game.can_quit:
@@ -80,9 +86,9 @@ def _advance(
     can_quit = len(shares) > len(ends) * count
     later, here, flow = np.empty(masses.shape), np.empty(copies), np.empty(copies)
     loads.fill(0.0)
-    for place in range(len(later)):
+    for each in range(len(later)):
         for n in range(copies):
-            later[place, n] = arrivals[t + 1, place]
+            later[each, n] = arrivals[t + 1, each]
     for k in range(len(ends)):
         for s in range(states if t < ends[k] else 0):
             place = np.uint64(k * states + s)
@@ -102,9 +108,9 @@ def _advance(
                     target, chance = np.uint64(k * states + columns[entry]), chances[entry]
                     for n in range(copies):
                         later[target, n] += chance * flow[n]
-    for place in range(len(later)):
+    for each in range(len(later)):
         for n in range(copies):
-            masses[place, n] = later[place, n]
+            masses[each, n] = later[each, n]
 
 
 @kernel

@@ -134,7 +134,9 @@ def _reweigh(shares: Array, factors: Array, starts: Array) -> None:
 
 
 @kernel
-def _arrive(heads: Array, demand: Array, target: Array, mass: float, factor: float, moves: Array, ratios: Array) -> Array:
+def _arrive(
+    heads: Array, demand: Array, target: Array, mass: float, factor: float, moves: Array, ratios: Array
+) -> Array:
     """Write the arrivals over demand (regions, N), and return `factor` times the mismatch (N)."""
     ratios.fill(0.0)
     mismatch = np.zeros(moves.shape[1])

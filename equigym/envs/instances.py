@@ -77,7 +77,7 @@ class Resampled(Instances):
 
 def _parameters(game: Game) -> dict[str, Array]:
     """The real arrays that define a game."""
-    named = {}
+    named: dict[str, Any] = {}
     for name, value in game._arguments().items():
         if isinstance(value, Family):
             named |= {f"{name}.{key}": array for key, array in value._parameters.items()}

@@ -16,7 +16,7 @@ class SB3VecEnv(VecEnv):
         self.envs = envs
         self.num_envs = envs.num_envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-        self.metadata["render_fps"] = envs.metadata.get("render_fps")
+        self.metadata["render_fps"] = envs.metadata["render_fps"]
 
     def reset(self) -> Array:
         observations = self.envs.reset(seed=self._seeds)[0]  # type: ignore[arg-type]

@@ -61,7 +61,9 @@ class StationaryRouting(Dynamics):
     def gaps(self, state: State, time: int) -> Array:
         game, index = self.game, self.groups.index
         weights = state["flows" if self.fleet_size is None else "shares"]
-        flows = _long_runs(game._rows, game.available.shape, index, self.groups.normalise(weights.T.copy()), state["mass"])
+        flows = _long_runs(
+            game._rows, game.available.shape, index, self.groups.normalise(weights.T.copy()), state["mass"]
+        )
         costs, least = self.prices.costs(flows), np.full(flows.shape[1], np.inf)
         for members, rows, usable in game._parts:
             _lower_to_best(rows, usable, members, game._places, index, costs, least)

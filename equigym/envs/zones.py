@@ -1,6 +1,6 @@
 """PettingZoo's parallel interface, with an agent for each zone."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -23,7 +23,7 @@ class ZoneEnv(ParallelEnv):
 
     def __init__(self, env_id: str, **options: Any) -> None:
         env_id = _checks.choice("environment with zones", full_id(env_id), [REPOSITIONING, MDP_ROUTING])
-        self._env: Any = gymnasium.make(env_id, **options).unwrapped
+        self._env = cast(Any, gymnasium.make(env_id, **options).unwrapped)
         self.metadata = self._env.metadata | {"name": env_id}
         self.render_mode, self.state_space = self._env.render_mode, self._env.observation_space
         groups, zones = self._env._dynamics.groups, self.game._places

@@ -5,16 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from equigym import _checks
-from equigym._arrays import Array, frozen
+from equigym._arrays import Array, frozen, kernel
 from equigym.costs.base import Cost, check_increasing
 from equigym.errors import InputError
-from equigym.games.choices import Choices
+from equigym.games.choices import Choices, normalise_rows
 from equigym.games.layout import Layout
 
 LEAK = 1e-9  # the share of the mass that a feasible flow may lose or gain by rounding
@@ -80,10 +80,10 @@ class Game(ABC):
         return choices.expand(own - choices.repeat(choices.sums(own * policy[choices.index])), len(costs))
 
     def _policy(self, flow: Array) -> Array:
-        return self._choices.expand(self._choices.normalise(flow[self._choices.index]), len(flow))
+        return self._choices.expand(self._choices.normalise(flow[self._choices.place]), len(flow))
 
     def _softmax(self, logits: Array) -> Array:
-        return self._choices.expand(self._choices.softmax(logits[self._choices.index]), len(logits))
+        return self._choices.expand(self._choices.softmax(logits[self._choices.place]), len(logits))
 
     def _pack_defaults(self) -> dict[str, Any]:
         return {}
@@ -92,7 +92,7 @@ class Game(ABC):
 
     def uniform(self) -> Array:
         """The flow of uniform play."""
-        return self._flow(self._softmax(np.zeros(self._layout.size)))
+        return self._uniform.copy()
 
     def flow(self, policy: ArrayLike) -> Array:
         """The flow that results when everyone follows a policy."""
@@ -224,15 +224,15 @@ class Game(ABC):
 
     def _finite(self, name: str, values: ArrayLike) -> Array:
         flat = self._layout.vector(name, values)
-        self._layout.refuse(name, ~np.isfinite(flat), flat, "it must be a finite number")
+        if not _is_within(flat, -np.inf, None):
+            self._layout.refuse(name, ~np.isfinite(flat), flat, "it must be a finite number")
         return flat
 
     def _non_negative(self, name: str, values: ArrayLike, total: float) -> Array:
-        flat = self._finite(name, values)
-        self._layout.refuse(name, flat < -NEGATIVE * total, flat, "it must not be negative")
-        closed = self._closed
-        if closed is not None:
-            self._layout.refuse(name, closed & (flat > NEGATIVE * total), flat, "that choice is not available")
+        flat, least = self._layout.vector(name, values), -NEGATIVE * total
+        if not _is_within(flat, least, self._closed):
+            self._layout.refuse(name, self._finite(name, flat) < least, flat, "it must not be negative")
+            self._layout.refuse(name, (flat > -least) & cast(Array, self._closed), flat, "that choice is not available")
         return flat
 
     @cached_property
@@ -248,21 +248,24 @@ class Game(ABC):
         return flat
 
     def _checked_policy(self, policy: ArrayLike) -> Array:
-        flat = self._non_negative("policy", policy, 1.0).copy()
-        flat[self._choices.index] = self._probabilities(flat[self._choices.index], self._choices)
+        """Each group must sum to one as closely as float32 can. The copy is without that rounding."""
+        given, choices = self._non_negative("policy", policy, 1.0), self._choices
+        flat = np.abs(given)
+        compact = flat[choices.place]
+        if normalise_rows(compact[None], choices.starts) > 1e-6:
+            sums = choices.sums(given[choices.place])
+            _checks.refuse("the policy's sum at decision point ", np.abs(sums - 1) > 1e-6, sums, "it must be 1")
+        flat[choices.place] = compact
         return flat
-
-    @staticmethod
-    def _probabilities(compact: Array, choices: Choices) -> Array:
-        """Check that each group sums to one, as closely as float32 can, and remove that rounding."""
-        sums = choices.sums(compact)
-        _checks.refuse("the policy's sum at decision point ", ~(np.abs(sums - 1) <= 1e-6), sums, "it must be 1")
-        return choices.normalise(compact)
 
     def _refuse_leak(self, where: str, excess: ArrayLike) -> None:
         excess = np.asarray(excess)
         leaks = np.abs(excess) > LEAK * self.mass
         _checks.refuse(f"the flow's excess {where}", leaks, excess, "the flow does not conserve mass")
+
+    @cached_property
+    def _uniform(self) -> Array:
+        return self._flow(self._softmax(np.zeros(self._layout.size)))
 
     def _uniform_gap(self, flow: Array) -> float:
         return self._gap(flow)
@@ -273,3 +276,14 @@ class Game(ABC):
         flow = self.uniform()
         gap = float(self._uniform_gap(flow))
         return gap if gap > NOISE * (np.abs(self.costs(flow)) @ flow) / self.mass else 1.0
+
+
+@kernel
+def _is_within(flat: Array, least: float, closed: Array | None) -> bool:
+    """Whether all entries are finite and at least `least`, and the `closed` ones at most `-least`."""
+    good = True
+    for i in range(len(flat)):
+        good &= (flat[i] >= least) & (abs(flat[i]) < np.inf)
+        if closed is not None:
+            good &= (flat[i] <= -least) | ~closed[i]
+    return good

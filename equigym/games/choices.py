@@ -19,6 +19,8 @@ class Choices:
         self.starts = starts_of(self.sizes)
         self.count = int(self.starts[-1])
         self.index = np.arange(self.count) if index is None else index
+        # The same entries as a slice where that is possible, since a slice copies nothing.
+        self.place = slice(self.count) if self.count and self.index[-1] == self.count - 1 else self.index
 
     @classmethod
     def from_mask(cls, mask: Array) -> Choices:
@@ -28,7 +30,7 @@ class Choices:
     def expand(self, compact: Array, size: int) -> Array:
         """The flat vector with these entries at the choices, and zero elsewhere."""
         flat = np.zeros(size)
-        flat[self.index] = compact
+        flat[self.place] = compact
         return flat
 
     def repeat(self, per_group: Array) -> Array:
@@ -44,11 +46,13 @@ class Choices:
         return shares
 
     def softmax(self, logits: Array) -> Array:
-        return self.normalise(np.exp(_below_maximum(logits, self.starts)))
+        weights = _below_maximum(logits, self.starts, -200.0)  # processors crawl on subnormal numbers
+        normalise_rows(np.exp(weights, out=weights)[None], self.starts)
+        return weights
 
     def excess(self, costs: Array) -> Array:
         """By how much each choice costs more than the cheapest of its group."""
-        return -_below_maximum(-costs, self.starts)
+        return -_below_maximum(-costs, self.starts, -np.inf)
 
     def cheapest(self, costs: Array) -> Array:
         """One at the first cheapest choice of each group, zero elsewhere."""
@@ -63,27 +67,33 @@ class Choices:
 
 
 @kernel
-def normalise_rows(weights: Array, starts: Array) -> None:
-    """Scale each group of each row of `weights` (rows, choices) to sum to one, in place."""
+def normalise_rows(weights: Array, starts: Array) -> float:
+    """Scale each group of each row of `weights` (rows, choices) to sum to one. Return how far off the worst was."""
+    worst = 0.0
     for row in range(weights.shape[0]):
         for group in range(len(starts) - 1):
             first, last = np.uint64(starts[group]), np.uint64(starts[group + 1])
             total = 0.0
             for c in range(first, last):
                 total += weights[row, c]
-            for c in range(first, last):
-                weights[row, c] = weights[row, c] / total if total > 0 else 1.0 / (last - first)
+            worst = max(worst, abs(total - 1))
+            if total > 0:
+                for c in range(first, last):
+                    weights[row, c] /= total
+            else:
+                weights[row, first:last] = 1.0 / (last - first)
+    return worst
 
 
 @kernel
-def _below_maximum(values: Array, starts: Array) -> Array:
+def _below_maximum(values: Array, starts: Array, least: float) -> Array:
     out = np.empty(len(values))
     for group in range(len(starts) - 1):
-        top = -np.inf
-        for c in range(starts[group], starts[group + 1]):
+        first, last, top = np.uint64(starts[group]), np.uint64(starts[group + 1]), -np.inf
+        for c in range(first, last):
             top = max(top, values[c])
-        for c in range(starts[group], starts[group + 1]):
-            out[c] = values[c] - top
+        for c in range(first, last):
+            out[c] = max(values[c] - top, least)
     return out
 
 

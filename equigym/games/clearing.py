@@ -1,7 +1,7 @@
 """The exact mathematics of the incentive game: prices that clear its regions, and the best reachable arrivals.
 
-At the price `p_j = L_j / d_j - θ_j` of each destination, region i sends `d_j max(0, level_i - t_ij - p_j)` drivers to j,
-with the level that places all its drivers. Edges are listed by origin: `starts` (n + 1), `heads` and `times`.
+At the price `p_j = L_j / d_j - θ_j` of each destination, region i sends `d_j max(0, level_i - t_ij - p_j)` drivers to
+j, with the level that places all its drivers. Edges are listed by origin: `starts` (n + 1), `heads` and `times`.
 """
 
 import numpy as np

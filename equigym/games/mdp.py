@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from equigym import _checks
-from equigym._arrays import Array, frozen
+from equigym._arrays import Array
 from equigym.costs import Affine
 from equigym.costs.base import Cost, covering
 from equigym.errors import InputError
@@ -52,9 +52,9 @@ class MDPGame(Game):
             or given.shape[-1] != states
             or steps not in (0, given.shape[-2])
         ):
-            horizon_name = steps or "T"
+            length = steps or "T"
             raise InputError(
-                f"arrivals has shape {given.shape}, expected ({horizon_name}, {states}) or (K, {horizon_name}, {states})"
+                f"arrivals has shape {given.shape}, expected ({length}, {states}) or (K, {length}, {states})"
             )
         self.arrivals = given.reshape(-1, *given.shape[-2:])
         commodities, horizon, _ = self.arrivals.shape
@@ -138,12 +138,15 @@ class MDPGame(Game):
     def _advantages(self, costs: Array, policy: Array) -> Array:
         """That of quitting is over staying, since its logit is the log-odds."""
         action_values, values = self._values(costs, policy)
-        quitting = (self._split(costs)[1] - values) * self.can_quit
-        return np.concatenate([(action_values - values[..., None]) * self.available, quitting], axis=None)
+        advantages = np.empty(len(costs))
+        acting, quitting = self._split(advantages)
+        induction.subtract_values(self._open, action_values, values, acting)
+        quitting[:] = self._split(costs)[1] - values if self.can_quit else 0.0
+        return advantages
 
     def _best_response(self, costs: Array) -> Array:
         action_values, values = self._values(costs)
-        picked = self._choices.cheapest(action_values.reshape(-1)[self._choices.index])
+        picked = self._choices.cheapest(action_values.reshape(-1)[self._choices.place])
         policy = self._choices.expand(picked, len(costs))
         if self.can_quit:
             self._split(policy)[1][:] = self._split(costs)[1] < values
@@ -151,12 +154,9 @@ class MDPGame(Game):
 
     def _gap(self, flow: Array) -> float:
         costs, quit_costs = self._split(self._resource_costs(self._loads(flow)))
-        return self._gap_at(costs[0], quit_costs[0], *self._split(flow))
-
-    def _gap_at(self, costs: Array, quit_costs: Array, acting: Array, quitting: Array) -> float:
-        commodities, horizon, states, _ = self._shape
+        (acting, quitting), (commodities, horizon, states, _) = self._split(flow), self._shape
         values = np.zeros((commodities, horizon + 1, states))
-        total = induction.regret(self._rows, self._stride, self._open, self._ends, costs, acting, values)
+        total = induction.regret(self._rows, self._stride, self._open, self._ends, costs[0], acting, values)
         if self.can_quit:
             dearer = quit_costs - values[:, :-1]
             total += np.where(dearer > 0, quitting * dearer, (quitting - self.arrivals) * dearer).sum()
@@ -167,14 +167,13 @@ class MDPGame(Game):
         closed = np.ones(self._layout.size, bool)
         acting, quitting = self._split(closed)
         acting[:], quitting[:] = ~self.available, not self.can_quit
-        return frozen(closed)
+        return closed
 
     def _check_balance(self, flow: Array) -> None:
         acting, quitting = self._split(flow)
-        too_many = quitting > self.arrivals + LEAK * self.mass
-        _checks.refuse("flow['quit']", too_many, quitting, "more quit than arrive there")
-        excess = induction.divergence(self._rows, self._stride, self._ends, acting) + quitting - self.arrivals
-        excess[~self._acting] = acting[~self._acting].sum(axis=-1)
+        staying = self.arrivals - quitting
+        _checks.refuse("flow['quit']", staying < -LEAK * self.mass, quitting, "more quit than arrive there")
+        excess = induction.divergence(self._rows, self._stride, self._ends, acting) - staying
         self._refuse_leak("at (commodity, time, state) ", excess)
 
     def _pack_defaults(self) -> dict[str, Any]:

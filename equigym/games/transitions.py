@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from equigym import _checks
-from equigym._arrays import Array, frozen, inline_kernel
+from equigym._arrays import Array, aligned_zeros, frozen, inline_kernel, kernel
 from equigym.errors import InputError
 
 ROUNDING = 1e-4  # how far from one a row may sum
@@ -58,6 +58,8 @@ def scaled(rows: sparse.csr_array, scales: Array) -> sparse.csr_array:
     result = rows.copy()
     result.data *= np.repeat(scales.reshape(-1), np.diff(rows.indptr))
     result.eliminate_zeros()
+    chances, result.data = result.data, aligned_zeros(result.nnz)
+    result.data[:] = chances
     return result
 
 
@@ -89,3 +91,39 @@ def scatter(starts: Array, columns: Array, chances: Array, row: int, mass: float
     else:
         for entry in range(first, last):
             out[columns[entry]] += chances[entry] * mass
+
+
+@kernel
+def _if_dense(rows: Rows, first: int, count: int, states: int) -> Array:
+    """These rows as a matrix, if each reaches every state and they are enough for BLAS. Otherwise no rows."""
+    begin, end = rows[0][first], rows[0][first + count]
+    dense = end - begin == count * states and count * states > 2000
+    return rows[2][begin : end if dense else begin].reshape(count * dense, states)
+
+
+@kernel
+def expect_all(rows: Rows, first: int, values: Array, out: Array) -> None:
+    """`expect` for as many rows from the `first` as `out` holds."""
+    (starts, columns, chances), dense = rows, _if_dense(rows, first, len(out), len(values))
+    if len(dense):
+        np.dot(dense, values, out)
+    else:
+        for row in range(len(out)):
+            out[row] = expect(starts, columns, chances, first + row, values)
+
+
+@kernel
+def scatter_all(rows: Rows, first: int, masses: Array, out: Array) -> None:
+    """Write to each row of `out` (N, S) where that of `masses` (N, rows) goes, over the rows from the `first`."""
+    (starts, columns, chances), dense = rows, _if_dense(rows, first, masses.shape[1], out.shape[1])
+    if len(dense) and len(masses) > 1:
+        np.dot(masses, dense, out)
+    elif len(dense) and len(masses) == 1:
+        np.dot(masses[0], dense, out[0])
+    else:
+        out.fill(0.0)
+        for n in range(len(masses)):
+            target = out[n]
+            for row in range(masses.shape[1]):
+                if masses[n, row] != 0:
+                    scatter(starts, columns, chances, first + row, masses[n, row], target)

@@ -11,7 +11,8 @@ from equigym.io.tables import clean
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n", "-", "--", "?", "–", "—"})
 _PATTERNS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)",
+        rf"[+-]?(?:(?:(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?|inf(?:inity)?)",
         re.IGNORECASE | re.ASCII,
     )
     for mark, group in (".,", ",.")

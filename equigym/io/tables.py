@@ -28,7 +28,7 @@ def clean(cell: str) -> str:
 
 @dataclass
 class Table:
-    """A table being read: its header and that line's number, and the line number and cells of each later row that is not blank."""
+    """A table being read: its header's line and cells, then those of each later row that is not blank."""
 
     path: Path
     delimiter: str

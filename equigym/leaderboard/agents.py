@@ -146,7 +146,8 @@ class Entrant:
         _checks.keywords(f"setting of {self.label}", self.changes, self.kind)
         parameters = inspect.signature(self.kind).parameters.values()
         defaults = {p.name: p.default for p in parameters if isinstance(p.default, str | int | float | tuple | None)}
-        return defaults | _configured(str(self.reference)).get(task.kind, {}) | self.changes
+        tuned = _configured(self.kind).get(task.kind, {})
+        return defaults | {p.name: tuned[p.name] for p in parameters if p.name in tuned} | self.changes
 
     def source(self) -> str:
         """A hash of the file that defines the agent, by which results of its earlier code are known."""
@@ -155,11 +156,14 @@ class Entrant:
 
 
 @cache
-def _configured(name: str) -> dict[str, dict[str, Any]]:
-    """An installed agent's tuned settings for each kind of task."""
-    if f"{name}.toml" not in os.listdir(CONFIGS / "agents"):
+def _configured(agent: type[Agent]) -> dict[str, dict[str, Any]]:
+    """The tuned settings, for each kind of task, of a baseline or of the one that an agent subclasses."""
+    files = {point.value: CONFIGS / "agents" / f"{name}.toml" for name, point in installed().items()}
+    own = (files.get(f"{parent.__module__}:{parent.__qualname__}") for parent in agent.__mro__)
+    path = next((path for path in own if path is not None and path.is_file()), None)
+    if path is None:
         return {}
-    document = Document(CONFIGS / "agents" / f"{name}.toml")
+    document = Document(path)
     check_version(document.path, document.data.get("version"), 1)
     tables = document.table("", document.data, ["version"], ["all", *KINDS])
     return {kind: tables.get("all", {}) | tables.get(kind, {}) for kind in KINDS}

@@ -18,7 +18,7 @@ from equigym.io.files import replacing
 from equigym.io.toml import check_version
 
 VERSION = 1
-_ACTIVATIONS = {"linear": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0.0)}
+_ACTIVATIONS: dict[str, Any] = {"linear": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0.0)}
 
 
 class Network:

@@ -83,7 +83,10 @@ class _MeteredVectorEnv(VectorEnv[Array, Array, Array]):
     def __init__(self, envs: Any, meter: Meter, seed: int) -> None:
         envs._single._scored = False
         self.num_envs, self.metadata = envs.num_envs, envs.metadata | {"render_modes": []}
-        self.single_action_space, self.single_observation_space = envs.single_action_space, envs.single_observation_space
+        self.single_action_space, self.single_observation_space = (
+            envs.single_action_space,
+            envs.single_observation_space,
+        )
         self.action_space, self.observation_space = envs.action_space, envs.observation_space
         self.action_space.seed(seed)
         self._call = _connect(self, envs, self.num_envs, meter, seed)

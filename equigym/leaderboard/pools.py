@@ -18,7 +18,13 @@ from equigym.leaderboard.jobs import Job
 from equigym.leaderboard.results import OK, Result
 
 ATTEMPTS = 3  # a worker may be lost for reasons that are not the agent's
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS", "POLARS_MAX_THREADS")
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "POLARS_MAX_THREADS",
+)
 
 
 class _Worker:

@@ -108,7 +108,9 @@ def _budgets(document: Document, where: str, table: dict[str, Any], inherited: d
 
 
 def _entrant(document: Document, where: str, entry: Any) -> Entrant:
-    table = document.table(where, {"agent": entry} if isinstance(entry, str) else entry, ["agent"], ["name", "settings"])
+    table = document.table(
+        where, {"agent": entry} if isinstance(entry, str) else entry, ["agent"], ["name", "settings"]
+    )
     _typed(document, where, table, agent=str, name=str, settings=dict)
     entrant = Entrant(table["agent"], table.get("settings", {}), table.get("name"))
     with document.at(where):

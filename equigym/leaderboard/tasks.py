@@ -13,7 +13,14 @@ from equigym.games import Game, RoadGame
 from equigym.io.kinds import GAMES
 from equigym.storage import Scenario, load
 
-KINDS = ("location", "mdp", "stationary", "road", "drivers", "incentive")  # "drivers" is an incentive game's lower level
+KINDS = (
+    "location",
+    "mdp",
+    "stationary",
+    "road",
+    "drivers",
+    "incentive",
+)  # "drivers" is an incentive game's lower level
 
 
 @dataclass(frozen=True)

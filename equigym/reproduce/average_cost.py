@@ -30,8 +30,8 @@ def reproduce() -> Finding:
         "Average-cost MDP routing",
         "a figure, without numbers, of where drivers are, who takes riders and who drives empty, at equilibrium and at "
         "the social optimum.",
-        f"{driving[0].sum():.1f} of {game.mass:g} drivers drive empty at equilibrium, and {driving[1].sum():.1f} at the "
-        f"optimum. A driver nets ${selfish:.2f} a transition at equilibrium, and ${best:.2f} at the optimum.",
+        f"{driving[0].sum():.1f} of {game.mass:g} drivers drive empty at equilibrium, and {driving[1].sum():.1f} at "
+        f"the optimum. A driver nets ${selfish:.2f} a transition at equilibrium, and ${best:.2f} at the optimum.",
         "the neighbourhoods, their distances and the number of drivers. Probabilities and prices are the paper's.",
         [Table("Drivers in each neighbourhood", header, rows)],
         figure,

@@ -25,8 +25,8 @@ def reproduce() -> Finding:
         "in case 1 travellers split at θ = 0. In case 2 the second option is slower, and some who prefer it switch to "
         "the first; in case 3 some switch the other way.",
         "cut-off types of {:.4f}, {:.4f} and {:.4f}; those below take option 1.".format(*cutoffs),
-        "none in the latencies, which are the paper's table. The demand of 8, the prices of ±1/2 and types uniform from "
-        "-4 to 4 are our reading of its example.",
+        "none in the latencies, which are the paper's table. The demand of 8, the prices of ±1/2 and types uniform "
+        "from -4 to 4 are our reading of its example.",
         [Table("Equilibria", ["", *(f"route {route}" for route in range(1, 5)), "cut-off type"], rows)],
         figure,
     )

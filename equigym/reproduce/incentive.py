@@ -36,9 +36,9 @@ def reproduce() -> Finding:
         "Incentive design",
         "under gradient noise of variance 0.001 the incentives settle, every ratio of drivers to demand goes to 1, and "
         "the mismatch goes to 0.",
-        f"after {ITERATIONS:,} iterations the ratios lie from {ratios[-1].min():.3f} to {ratios[-1].max():.3f}, and the "
-        f"mismatch has gone from {mismatch[0]:.2g} to {mismatch[-1]:.2g}. At its exact equilibrium the last θ has a "
-        f"design score of {game.design_score(thetas[-1]):.2g}.",
+        f"after {ITERATIONS:,} iterations the ratios lie from {ratios[-1].min():.3f} to {ratios[-1].max():.3f}, and "
+        f"the mismatch has gone from {mismatch[0]:.2g} to {mismatch[-1]:.2g}. At its exact equilibrium the last θ has "
+        f"a design score of {game.design_score(thetas[-1]):.2g}.",
         "the regions' drivers, demand and travel times, and the constants of the step sizes. Their exponents, the "
         "mixing and the noise are the paper's.",
         [Table("The last iterate", ["", "θ", "best θ", "arrivals over demand"], rows)],

@@ -76,8 +76,12 @@ def reproduce() -> Finding:
         f"takes {PAPER[1e-3][0] / PAPER[1e-2][0]:.1f} times fewer iterations, though it has no guarantee.",
         f"{one} and {other} are equilibria, and their midpoint has a gap of {between:.3g}. Ten times the step size "
         f"takes {means[0] / means[1]:.1f} times fewer iterations.",
-        "the graph, profits, passengers and mass of taxi-18, so counts compare only as a ratio. Step sizes stand to our "
-        "1 / L as the paper's do to its own. three-node is the paper's.",
-        [Table(f"Iterations, each counted twice, from {STARTS} random starts to a change below {STOP:g}", header, rows)],
+        "the graph, profits, passengers and mass of taxi-18, so counts compare only as a ratio. Step sizes stand to "
+        "our 1 / L as the paper's do to its own. three-node is the paper's.",
+        [
+            Table(
+                f"Iterations, each counted twice, from {STARTS} random starts to a change below {STOP:g}", header, rows
+            )
+        ],
         figure,
     )

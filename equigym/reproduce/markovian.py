@@ -46,7 +46,9 @@ def _evening(axes: Any) -> tuple[Table, str]:
         game = seattle(rail)
         drivers = game.unpack(solve(game).flow)["action"][:, :, DOWNTOWN].sum(axis=(0, 2, 3))
         totals[rail or "none"] = drivers.mean()
-        rows.append([rail or "none", *(number(x, ".1f") for x in (drivers.mean(), drivers.max())), number(drivers.argmax() + 1)])
+        rows.append(
+            [rail or "none", *(number(x, ".1f") for x in (drivers.mean(), drivers.max())), number(drivers.argmax() + 1)]
+        )
         axes.plot(np.arange(1, len(drivers) + 1), drivers, label=f"rail {rail}" if rail else "no rail")
     axes.set(title="seattle", xlabel="step of ten minutes", ylabel="drivers downtown")
     axes.legend(frameon=False)
@@ -64,7 +66,9 @@ def reproduce() -> Finding:
         potentials = [game.potential(solve(game, 1e-8).flow) for game in games]
         with serial_blas():
             seconds = np.array([[_seconds(method, *case) for method in METHODS] for case in zip(games, potentials)])
-        rows += [[variant, number(states), *(number(1000 * x, ".1f") for x in own)] for states, own in zip(SIZES, seconds)]
+        rows += [
+            [variant, number(states), *(number(1000 * x, ".1f") for x in own)] for states, own in zip(SIZES, seconds)
+        ]
         ratios.append(seconds[-1, 2] / seconds[-1, :2])
         for n, method in enumerate(METHODS):
             right.semilogy(SIZES, seconds[:, n], f"C{n}{line}o", label=method if line == "-" else None)
@@ -75,8 +79,8 @@ def reproduce() -> Finding:
         "Markovian network equilibrium",
         "downtown drivers rise and then fall over the evening, and one rail line lowers their number more than the "
         "other. At 0.5% error, Frank-Wolfe takes about a hundredth of Mosek's time and the subgradient method a tenth.",
-        f"{told} At {SIZES[-1]} states, Frank-Wolfe is {by_frank_wolfe:.3g} times as fast as the general solver, and the "
-        f"subgradient method {by_subgradient:.3g} times.",
+        f"{told} At {SIZES[-1]} states, Frank-Wolfe is {by_frank_wolfe:.3g} times as fast as the general solver, and "
+        f"the subgradient method {by_subgradient:.3g} times.",
         "Seattle's edges, miles, fares, downtown and rail lines, the order of its riders' table, and the random costs. "
         "In place of Mosek stands an interior-point method on a general sparse LU, which knows nothing of time steps. "
         "It too stops at 0.5%, and every method is judged by the potential of its flow, not by a dual value.",

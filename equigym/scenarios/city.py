@@ -97,7 +97,7 @@ class _City:
         self, totals: Totals, zones: int, neighbours: int, fare_per_mile: float | None, notes: list[str]
     ) -> None:
         everywhere = totals.pickups.sum(axis=1)
-        count, size = min(zones, np.count_nonzero(everywhere)), len(everywhere)
+        count, size = min(zones, int(np.count_nonzero(everywhere))), len(everywhere)
         if count < 2:
             raise InputError("a game needs pick-ups in at least two zones")
         self.pickups = everywhere[:count]

@@ -12,7 +12,7 @@ def five_regions() -> IncentiveGame:
     for (i, j), time in {(0, 1): 4, (0, 2): 6, (0, 3): 10, (1, 2): 3, (1, 3): 8, (2, 4): 5, (3, 4): 7}.items():
         times[i, j] = times[j, i] = time
     game = IncentiveGame([50, 10, 25, 5, 10], [25, 25, 20, 15, 15], times)
-    return game.with_labels(positions=[[0, 0], [3.2, 1.5], [5.6, -1], [3, 8], [9, 4]])
+    return game.with_labels(positions=np.array([[0, 0], [3.2, 1.5], [5.6, -1], [3, 8], [9, 4]]))
 
 
 def random_incentive(regions: int = 12, seed: int = 0, map_seed: int | None = None) -> IncentiveGame:

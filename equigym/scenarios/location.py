@@ -1,7 +1,5 @@
 """Location games."""
 
-import numpy as np
-
 from equigym.costs import Matching, Polynomial
 from equigym.games import LocationGame
 from equigym.scenarios.maps import generator, random_map
@@ -11,7 +9,7 @@ def three_node() -> LocationGame:
     """The location paper's Example 1, whose equilibria form a set that is not convex."""
     costs = Polynomial([[0, 0.5, 2.5], [0, 0.33, 3.75], [0, 0.42, 0.5]])
     game = LocationGame(costs, [[0, 0.4, 0.9], [0.8, 0, 1], [0.3, 0.6, 0]], 1.0)
-    return game.with_labels(["1", "2", "3"], [[0, 0], [1, 0], [0.5, 0.87]])
+    return game.with_labels(["1", "2", "3"], [[0.0, 0.0], [1.0, 0.0], [0.5, 0.87]])
 
 
 def taxi_18() -> LocationGame:

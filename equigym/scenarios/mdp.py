@@ -8,7 +8,7 @@ from equigym.costs import Affine
 from equigym.games import MDPGame
 from equigym.scenarios.maps import generator, grid
 
-QUIT_COST = 14.3  # makes about a third of the players quit
+QUIT_COSTS = {"quit": 13.0, "both": 12.4}  # make about a third of the players quit
 DESTINATIONS = 20
 
 
@@ -23,7 +23,7 @@ def random_mdp(states: int = 20, variant: str = "fixed", seed: int = 0) -> MDPGa
     ends = np.array([5, 10] if variant in ("commodities", "both") else [10])
     arrivals = np.zeros((len(ends), 10, states))
     arrivals[:, 0] = rng.random((len(ends), states))
-    quit_costs = Affine(rng.uniform(1, 2, (10, states)), QUIT_COST) if variant in ("quit", "both") else None
+    quit_costs = Affine(rng.uniform(1, 2, (10, states)), QUIT_COSTS[variant]) if variant in QUIT_COSTS else None
     return MDPGame(transitions, costs, arrivals, ends=ends, quit_costs=quit_costs)
 
 

@@ -38,7 +38,7 @@ class SparseProgram(Program):
     def factor(self, x: Array, barrier: Array) -> None:
         direct, shared = self._curvature(x)
         direct = direct + sparse.diags(barrier)
-        # Scale the variables to a unit diagonal and the constraints to unit rows, so that pivoting compares like things.
+        # Scale the variables to a unit diagonal and the constraints to unit rows, so that pivots compare alike.
         self._scale = 1 / np.sqrt(np.maximum(np.abs(direct.diagonal()), barrier))
         columns = sparse.diags(self._scale)
         rows = sparse.csr_array(sparse.vstack([self.balance, shared]) @ columns)

@@ -109,10 +109,10 @@ def _follow_path(program: Program, start: Array | None, least_centring: float) -
                 break
             step = dual_step = step / 2
         room, push, pull = moved, pushed, pulled
-        estimate = (room @ push + np.abs(left) @ room[:count]) / game.mass
+        estimate = float(room @ push + np.abs(left) @ room[:count]) / game.mass
         if not np.isfinite(estimate):
             return
-        yield Iterate(min(estimate, 3 * room @ push / game.mass) / 3, partial(program.flow, room[:count]))
+        yield Iterate(min(estimate / 3, float(room @ push) / game.mass), partial(program.flow, room[:count]))
         least, stalled = min(least, estimate), 0 if estimate < 0.99 * least else stalled + 1
         if stalled > 12 or room @ push < 1e-22 * unit * game.mass:
             return

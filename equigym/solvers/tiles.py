@@ -47,7 +47,10 @@ def _subtracting(vectors: int) -> Any:
         """`data[tile + i·step + j] -= Σ_k data[left + k·stride + i] · data[right + k·stride + j]`, for k < depth."""
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            code, (tile, step, left, right, stride, depth) = _Code(context, builder, signature, arguments), arguments[1:]
+            code, (tile, step, left, right, stride, depth) = (
+                _Code(context, builder, signature, arguments),
+                arguments[1:],
+            )
             places = {(i, v): code.at(tile, i, step, v * LANES) for i in range(LANES) for v in range(vectors)}
             sums = {key: cgutils.alloca_once_value(builder, code.load(place)) for key, place in places.items()}
             with cgutils.for_range(builder, depth) as loop:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from equigym._arrays import Array, kernel, starts_of
+from equigym._arrays import Array, aligned_zeros, kernel, starts_of
 from equigym._threads import in_parallel, threads
 from equigym.errors import InputError
 from equigym.solvers.tiles import LANES, divide, subtract_one, subtract_three, subtract_two
@@ -29,7 +29,7 @@ class BlockTridiagonal:
         count, work = len(sizes), np.cumsum(sizes**3.0)
         self.middle = middle = int(np.searchsorted(work, work[-1] / 2))
         self.chains = np.arange(count), middle + count - np.arange(count)
-        self._spans, self._threaded = ((0, middle), (middle + 1, count)), work[-1] > 5e6
+        self._spans = (0, middle), (middle + 1, count)
         self._sizes = np.append(sizes[: middle + 1], sizes[middle:][::-1])
         rows = -(-self._sizes // LANES) * LANES
         columns = rows + np.append(rows[1:], 0) * (np.arange(count + 1) != middle)
@@ -37,8 +37,7 @@ class BlockTridiagonal:
         starts, self._places = starts_of(rows * strides), starts_of(rows)
         if starts[-1] > MAX_ENTRIES:
             raise InputError(f"the oracle's factors would hold {starts[-1]:,} numbers; the limit is {MAX_ENTRIES:,}")
-        data = np.zeros(starts[-1] + 8)
-        self.panels: Panels = data[-data.ctypes.data // 8 % 8 :], starts, strides, rows, columns
+        self.panels: Panels = aligned_zeros(starts[-1]), starts, strides, rows, columns
         homes = np.where(np.arange(count) <= middle, *self.chains)
         self._order = np.repeat(self._places[homes] - starts_of(sizes)[:-1], sizes) + np.arange(sizes.sum())
 
@@ -50,8 +49,9 @@ class BlockTridiagonal:
         data, starts, strides, rows, _ = self.panels
         return data[starts[panel] : starts[panel + 1]].reshape(rows[panel], strides[panel])[:, : rows[panel]]
 
-    def on_both_chains(self, work: Callable[[int], object]) -> None:
-        if self._threaded and threads() > 1:
+    def on_both_chains(self, work: Callable[[int], object], least: int = 300_000) -> None:
+        """On two threads, if the matrix holds the `least` numbers for which waking one is worth it."""
+        if len(self.panels[0]) > least and threads() > 1:
             in_parallel(work, 2)
         else:
             work(0)
@@ -68,12 +68,12 @@ class BlockTridiagonal:
     def solve(self, vector: Array) -> Array:
         x, places, middle = np.zeros(self._places[-1]), self._places, self.middle
         x[self._order], own, twin = vector, x[places[middle] : places[middle + 1]], x[places[-2] :]
-        self.on_both_chains(lambda chain: _forward(self.panels, places, *self._spans[chain], x))
+        self.on_both_chains(lambda chain: _forward(self.panels, places, *self._spans[chain], x), 800_000)
         own += twin
         _forward(self.panels, places, middle, middle + 1, x)
         _backward(self.panels, places, middle, middle + 1, x)
         twin[:] = own
-        self.on_both_chains(lambda chain: _backward(self.panels, places, *self._spans[chain], x))
+        self.on_both_chains(lambda chain: _backward(self.panels, places, *self._spans[chain], x), 800_000)
         return x[self._order]
 
 
@@ -119,7 +119,7 @@ def _finish_strip(data: Array, corner: int, stride: int, width: int) -> bool:
 
 @kernel
 def _eliminate(panels: Panels, first: int, last: int) -> bool:
-    """Replace these panels with the rows of the upper factor, its diagonal inverted, and update the panel after them."""
+    """Replace these panels with the rows of the upper factor, its diagonal inverted, and update the next panel."""
     data, starts, strides, rows, columns = panels
     for p in range(first, last):
         stride, n, width = strides[p], rows[p], columns[p]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Routes(NamedTuple):
 
     def triples(self) -> list[tuple[int, int, tuple[int, ...]]]:
         links, starts = self.links.tolist(), self.starts.tolist()
-        ways = (tuple(links[first:last]) for first, last in zip(starts, starts[1:]))
+        ways = (tuple(links[first:last]) for first, last in pairwise(starts))
         return list(zip(self.pair.tolist(), self.option.tolist(), ways))
 
     def incidence(self, links: int) -> sparse.csr_array:

@@ -1,0 +1,90 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import equigym
+from equigym.costs import Affine
+from equigym.leaderboard.agents import find_agent, installed
+from equigym.reproduce.finding import unmetered
+from equigym_baselines._sb3 import exported, normalised
+
+FLOW_TASKS = ["taxi-18", "random-mdp", "san-francisco", "commute-3", "grid-road"]
+REACHED = {
+    "mirror-descent": dict.fromkeys(FLOW_TASKS, 1e-4),
+    "extragradient": dict.fromkeys(["taxi-18", "commute-3", "grid-road"], 1e-4),
+    "subgradient": {"random-mdp": 5e-3, "seattle-single": 5e-2},
+    **{name: dict.fromkeys(FLOW_TASKS, 1e-2) for name in installed() if name.startswith(("frank", "fictitious"))},
+    **{name: {"five-regions": 5e-2} for name in installed() if name.startswith("bilevel")},
+}
+
+
+@pytest.mark.parametrize(("agent", "scenario"), [(agent, task) for agent in REACHED for task in REACHED[agent]])
+def test_a_model_agent_converges_within_its_budget(agent, scenario):
+    run = equigym.run(agent, scenario, budget=1000)
+    assert run.score <= REACHED[agent][scenario] and 0 < run.queries <= 1000 and run.env_steps == 0
+
+
+@pytest.mark.parametrize("agent", ["subgradient", "mirror-descent", "frank-wolfe"])
+def test_quitting_and_commodities_are_learnt(agent):
+    assert equigym.run(agent, "random-mdp", options={"variant": "both", "states": 5}).score < 1e-2
+
+
+def test_frank_wolfe_takes_the_papers_steps():
+    game = equigym.LocationGame(Affine(1, [0, 0.1]), np.zeros((2, 2)), 1)
+    flows = find_agent("frank-wolfe")().run(unmetered(game, "location"), None)
+    assert [flow[0] for flow in islice(flows, 3)] == pytest.approx([1, 1 / 3, 2 / 3])
+
+
+def test_the_models_lipschitz_constant_is_the_papers():
+    game = equigym.load("taxi-18")
+    alpha, p, beta = game._blocks["mass"]._parameters.values()
+    expected = (4 * (alpha + beta) * p * (p - 1) ** (p - 1) / (p + 1) ** (p + 1)).max()
+    assert unmetered(game, "location").lipschitz() == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("growth", [1.0, 1.1])
+def test_mirror_descent_does_not_overflow_at_costs_of_a_million(growth):
+    given = equigym.load("random-mdp", states=4)._arguments()
+    slope, intercept = given["costs"]._parameters.values()
+    game = equigym.MDPGame(**given | {"costs": Affine(1e6 * slope, 1e6 * intercept)})
+    with np.errstate(over="raise", invalid="raise"):
+        assert equigym.run("mirror-descent", game, budget=500, settings={"growth": growth}).score < 1e-3
+
+
+def test_without_noise_the_bilevel_agents_find_the_best_incentive():
+    for agent in ("bilevel-mirror-descent", "bilevel-active-set"):
+        assert equigym.run(agent, "five-regions", settings={"noise_variance": 0}).score < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("agent", "scenario", "budget", "reached"),
+    [
+        ("ppo", "commute-2", 30_000, 0.1),
+        ("sac", "commute-2", 4_000, 0.2),
+        ("mean-field-q", "seattle-single", 300_000, 0.1),
+        ("mean-field-ppo", "seattle-single", 200_000, 0.5),
+    ],
+)
+def test_a_black_box_agent_learns_and_scores_the_same_once_saved(agent, scenario, budget, reached, tmp_path):
+    run = equigym.run(agent, scenario, budget=budget)
+    assert run.score < reached and 0.9 * budget < run.env_steps <= budget and run.queries == 0
+    run.save(tmp_path / "agent.npz")
+    assert equigym.evaluate(tmp_path / "agent.npz", scenario).score == run.score
+
+
+def test_an_exported_network_acts_as_its_model_does():
+    from stable_baselines3 import PPO
+
+    class Checking(equigym.BlackBoxAgent):
+        def run(self, env, rng):
+            envs = normalised(env, 4, 0.5)
+            model = PPO("MlpPolicy", envs, n_steps=16, seed=0).learn(128)
+            network = exported([*model.policy.mlp_extractor.policy_net, model.policy.action_net], envs)
+            seen = env.reset()[0]
+            assert network(seen) == pytest.approx(
+                model.predict(envs.normalize_obs(seen), deterministic=True)[0], abs=1e-6
+            )
+            return network
+
+    assert equigym.run(Checking, "taxi-18").env_steps == 128

@@ -1,0 +1,169 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import equigym
+from equigym.costs import BPR, Affine, Custom, Matching, Polynomial
+from equigym.solvers.tridiagonal import BlockTridiagonal
+from helpers import minimum, random_policy, random_transitions
+
+T, S, A = 4, 5, 3
+CASES = ["plain", "quit", "commodities", "both", "varying", "sparse", "unavailable", "curved", "flat", "ties"]
+CASES += ["unreachable", "everyone quits", "all at once"]
+
+
+def instance(case, seed, scale=1.0):
+    """A game of `scale` times the mass, and its arrays at a scale of 1."""
+    rng = np.random.default_rng([seed, CASES.index(case)])
+
+    def has(*cases):
+        return case in (*cases, "all at once")
+
+    chances = random_transitions(rng, (T if has("varying") else 1, S, A, S), 0.3 if seed % 2 else 1.0)
+    ends = np.array([T, 2, 3] if has("commodities", "both") else [T])
+    arrivals = rng.random((len(ends), T, S)) * (rng.random((len(ends), T, S)) < 0.5)
+    arrivals *= (np.arange(T) < ends[:, None])[..., None]
+    arrivals[0, 0, 0] = 1.0
+    if has("unreachable"):
+        chances[..., 0] += chances[..., -1]
+        chances[..., -1], arrivals[..., -1] = 0, 0
+    available = (
+        (rng.random((S, A)) < 0.6) | np.eye(A, dtype=bool)[rng.integers(A, size=S)] if has("unavailable") else None
+    )
+    terms = rng.random((T, S, A, 3)) * [4, 1, has("curved")] - [2, 0, 0]
+    if has("flat", "ties"):
+        terms[..., 1:] *= rng.random((T, S, A, 1)) < (0.5 if case != "ties" else 0.1)
+    if case == "ties":
+        terms = np.round(terms)
+    quitting = np.stack([rng.normal(-1, 2, (T, S)) - 100 * (case == "everyone quits"), rng.random((T, S))])
+    scaled = terms / scale ** np.arange(3)
+    given = chances if len(chances) > 1 else sparse.csr_matrix(chances.reshape(-1, S)) if has("sparse") else chances[0]
+    game = equigym.MDPGame(
+        given,
+        Polynomial(scaled) if has("curved") else Affine(scaled[..., 1], scaled[..., 0]),
+        arrivals * scale,
+        ends=ends,
+        quit_costs=Affine(quitting[1] / scale, quitting[0]) if has("quit", "both", "everyone quits") else None,
+        available=available,
+    )
+    return game, chances, arrivals, terms, quitting
+
+
+def polytope(game, chances, arrivals):
+    """The loads of actions (T, S·A) and of quitting (T, S), and the constraints on them."""
+    constraints, acting, quitting = [], 0, 0
+    for k, end in enumerate(game.ends):
+        y, z = cp.Variable((T, S * A), nonneg=True), cp.Variable((T, S), nonneg=True)
+        constraints += [z <= arrivals[k] * game.can_quit, y @ (1.0 * ~game.available.reshape(-1)) == 0]
+        for t in range(T):
+            coming = y[t - 1] @ chances[(t - 1) % len(chances)].reshape(-1, S) if 0 < t < end else 0
+            constraints.append(y[t] @ np.repeat(np.eye(S), A, axis=0) == arrivals[k, t] - z[t] + coming)
+        acting, quitting = acting + y, quitting + z
+    return acting, quitting, constraints
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("seed", range(3))
+def test_equilibrium_and_optimum_agree_with_a_convex_solver_at_any_mass(case, seed):
+    game, chances, arrivals, terms, quitting = instance(case, seed)
+    y, z, constraints = polytope(game, chances, arrivals)
+    for objective, divisors in (("equilibrium", [1, 2, 3]), ("social", [1, 1, 1])):
+        parts = [(terms[..., k].reshape(T, -1), y, k) for k in range(3)] + [(quitting[k], z, k) for k in range(2)]
+        total = sum(cp.sum(cp.multiply(c / divisors[k], x ** (k + 1))) for c, x, k in parts if c.any())
+        least = minimum(total, constraints)
+        for scale in (1.0, 1e-6, 1e9):
+            sized = instance(case, seed, scale)[0]
+            flow = equigym.solve(sized, objective=objective).flow
+            reached = sized.potential(flow) if objective == "equilibrium" else sized.social_cost(flow)
+            assert reached / scale == pytest.approx(least, rel=1e-8, abs=1e-7)
+    tolled = game.with_tolls(equigym.price_of_anarchy(game).tolls)
+    assert game.social_cost(equigym.solve(tolled).flow) == pytest.approx(least, rel=1e-7, abs=1e-6)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_gap_is_the_saving_of_a_linear_programs_best_response(case):
+    game, chances, arrivals, _, _ = instance(case, 1)
+    flow = game.flow(random_policy(game, np.random.default_rng(0)))
+    costs, (y, z, constraints) = game.costs(flow), polytope(game, chances, arrivals)
+    acting, quitting = (part[0] for part in game.unpack(costs).values())
+    least = minimum(cp.sum(cp.multiply(acting.reshape(T, -1), y)) + cp.sum(cp.multiply(quitting, z)), constraints)
+    assert costs @ game.best_response(costs) == pytest.approx(least, abs=1e-6)
+    assert game.gap(flow) == pytest.approx((costs @ flow - least) / game.mass, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        BPR(np.arange(1.0, 4), 0.3, 1.0, 6.0),
+        BPR(np.arange(1.0, 4), 1.0, 1.0, 0.5),
+        Matching([9, 5, 7], 3),
+        Custom(np.expm1),
+    ],
+)
+def test_strongly_curved_costs_are_solved(costs):
+    _, chances, arrivals, _, _ = instance("commodities", 1)
+    assert equigym.solve(equigym.MDPGame(chances[0], costs, arrivals)).score <= 1e-10
+
+
+@pytest.mark.parametrize("states", [8, 40])
+@pytest.mark.parametrize("variant", ["fixed", "quit", "commodities", "both"])
+def test_random_mdp_is_solved_and_about_a_third_quit(variant, states):
+    game = equigym.load("random-mdp", states=states, variant=variant)
+    quitting = game.unpack(equigym.solve(game).flow)["quit"].sum() / game.mass
+    assert 0.2 < quitting < 0.5 if game.can_quit else quitting == 0
+
+
+def test_a_warm_start_from_a_nearby_game_saves_iterations():
+    rail = equigym.load("seattle-single", rail="2-7")
+    warm = equigym.solve(rail, warm_start=equigym.solve(equigym.load("seattle-single")))
+    assert warm.score <= 1e-10 and warm.iterations < equigym.solve(rail).iterations
+
+
+def test_seattle_is_the_documented_city():
+    game = equigym.load("seattle")
+    assert (game.mass, game.arrivals.shape, game.available.sum()) == (1440, (12, 36, 12), 12 + 2 * 21)
+    assert game.ends.tolist() == list(range(24, 36))
+
+
+@pytest.mark.parametrize("sizes", [[5], [3, 0, 4], [1, 9, 70, 33, 130, 8, 2], [0, 0, 6, 6]])
+def test_the_block_cholesky_solves_as_a_dense_solver_does(sizes):
+    rng, sizes = np.random.default_rng(0), np.array(sizes)
+    time, matrix = np.repeat(np.arange(len(sizes)), sizes), BlockTridiagonal(sizes)
+    dense = rng.normal(size=(len(time),) * 2) * (np.abs(time[:, None] - time) <= 1)
+    dense = dense + dense.T + 60 * np.eye(len(time))
+    data, starts, strides, rows, _ = matrix.panels
+    for t, n in enumerate(sizes):
+        matrix.block(t)[:n, :n] = dense[np.ix_(time == t, time == t)]
+        if t != matrix.middle:
+            panel, onward = matrix.chains[t > matrix.middle][t], t + (1 if t < matrix.middle else -1)
+            beside = data[starts[panel] : starts[panel + 1]].reshape(rows[panel], strides[panel])[:, rows[panel] :]
+            beside[:n, : sizes[onward]] = dense[np.ix_(time == t, time == onward)]
+    side = rng.normal(size=len(time))
+    assert matrix.factor(0.0)
+    assert matrix.solve(side) == pytest.approx(np.linalg.solve(dense, side), abs=1e-12)
+
+
+GOOD = {"transitions": np.full((2, 2, 2), 0.5), "costs": Affine(1), "arrivals": np.ones((3, 2))}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"transitions": np.full((2, 2, 2), 0.45)}, r"transitions\[0, 0\] is 0.9"),
+        ({"transitions": np.full((2, 2, 3), 1 / 3)}, "shape"),
+        ({"arrivals": [[1, -1]]}, r"arrivals\[0, 1\]"),
+        ({"arrivals": [[1, np.nan]]}, "finite"),
+        ({"arrivals": np.zeros((3, 2))}, "sum of arrivals"),
+        ({"available": [[True, True], [False, False]]}, "state 1 has no action"),
+        ({"ends": [2]}, "has ended"),
+    ],
+)
+def test_bad_arrays_are_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        equigym.MDPGame(**GOOD | change)
+
+
+def test_rows_rounded_to_four_digits_conserve_mass():
+    game = equigym.MDPGame(np.full((3, 2, 3), 0.3333), Affine(1), np.eye(9, 3))
+    assert game.unpack(game.uniform())["action"][0, -1].sum() == pytest.approx(3, abs=1e-14)
