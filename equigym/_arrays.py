@@ -24,6 +24,11 @@ def inline_kernel(function: _F) -> _F:
     return cast(_F, compiler(function))
 
 
+def elementwise(function: Callable[..., float]) -> Callable[..., Array]:
+    """A compiled numpy ufunc: one pass, and one call, in place of one for each operation."""
+    return cast(Callable[..., Array], numba.vectorize(cache=True)(function))
+
+
 def frozen(array: Array) -> Array:
     """Mark an array read-only."""
     array.flags.writeable = False

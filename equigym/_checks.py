@@ -59,7 +59,7 @@ def array(name: str, values: Any, shape: Shape | None = None, *, sign: str = "",
 
 def number(name: str, value: Any, *, sign: str = "") -> float:
     """One finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | np.ndarray) or getattr(value, "ndim", 0):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | np.ndarray) or np.asarray(value).ndim:
         raise InputError(f"{name} must be a number, not {value!r}")
     return float(array(name, value, (), sign=sign))
 

@@ -108,8 +108,8 @@ def damaged(text, rng):
         "true",
     ]
     for _ in range(rng.integers(1, 4)):
-        separator = ["\n", " ", ""][rng.integers(3)]
-        parts = text.split(separator) if separator else list(text)
+        separator = ["\n", " " if " " in text else ",", ""][rng.integers(3)]
+        parts = text.split(separator) if separator else [*text, ""]
         at = rng.integers(len(parts))
         parts[at : at + 1] = [[], [parts[at]] * 2, [junk[rng.integers(len(junk))]]][rng.integers(3)]
         text = separator.join(parts)

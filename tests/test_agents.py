@@ -52,9 +52,9 @@ def test_mirror_descent_does_not_overflow_at_costs_of_a_million(growth):
         assert equigym.run("mirror-descent", game, budget=500, settings={"growth": growth}).score < 1e-3
 
 
-def test_without_noise_the_bilevel_agents_find_the_best_incentive():
+def test_without_noise_or_mixing_the_bilevel_agents_find_the_best_incentive():
     for agent in ("bilevel-mirror-descent", "bilevel-active-set"):
-        assert equigym.run(agent, "five-regions", settings={"noise_variance": 0}).score < 1e-5
+        assert equigym.run(agent, "five-regions", settings={"noise_variance": 0, "mixing": 0}).score < 1e-5
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_any_saved_model_scores_as_it_did_in_memory(algorithm, tmp_path):
     model = algorithm("MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy", gymnasium.make(env_id), seed=0)
     model.save(tmp_path / "model.zip")
     assert equigym.evaluate(tmp_path / "model.zip", scenario) == equigym.evaluate(model, scenario)
-    with pytest.raises(ValueError, match=r"observes the shape|cannot play"):
+    with pytest.raises(ValueError, match=r"observes the shape|environment plays"):
         equigym.evaluate(model, "braess")
 
 

@@ -23,7 +23,7 @@ def test_the_scores_denominator_is_that_of_the_complete_graph():
 def test_the_oracle_agrees_with_a_convex_solver(seed):
     rng = np.random.default_rng(seed)
     coefficients = rng.random((9, 3)) * (rng.random((9, 1)) > 0.2)
-    coefficients[:, 0] = rng.integers(0, 4, 9)  # flat costs tie
+    coefficients[:, 0] = np.where(coefficients.any(axis=1), 2 * rng.random(9), 2.5)  # flat costs tie
     game, x = equigym.LocationGame(Polynomial(coefficients), random_edges(rng, 9), 12.0), cp.Variable(9, nonneg=True)
     least = minimum(sum(coefficients[:, k] / (k + 1) @ x ** (k + 1) for k in range(3)), [x.sum() == 12])
     assert game.potential(equigym.solve(game).flow) == pytest.approx(least, abs=1e-7)

@@ -63,7 +63,9 @@ def test_stored_games_open(file):
 @pytest.mark.parametrize("file", EXPECTED["agents"])
 def test_stored_agents_score_as_they_did(file):
     scenario, score = EXPECTED["agents"][file]
-    assert equigym.evaluate(STORED / file, STORED / scenario if "." in scenario else scenario).score == pytest.approx(score, rel=1e-6)
+    assert equigym.evaluate(STORED / file, STORED / scenario if "." in scenario else scenario).score == pytest.approx(
+        score, rel=1e-6
+    )
 
 
 def test_stored_suites_and_results_open():

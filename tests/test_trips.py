@@ -78,6 +78,11 @@ def test_an_ambiguous_date_asks_for_its_option(read):
     assert same_game(read(text, day_first=True), read(trips_text(rows)))
 
 
+def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(read):
+    with pytest.raises(ValueError, match="is UTF-8 but for 1 bytes"):
+        read(CLEAN.encode().replace("é".encode(), b"\xe9", 1))
+
+
 def test_a_missing_column_lists_those_found_and_can_be_named(read):
     text = CLEAN.replace(",fare\n", ",Preis\n")
     with pytest.raises(ValueError, match=r"no fare column.*Columns found: pickup, dropoff, .*Preis"):

@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equigym import _checks
-from equigym._arrays import Array, Shape, frozen
+from equigym._arrays import Array, Shape, elementwise, frozen
 from equigym.costs.base import Cost, Family
 from equigym.errors import InputError
-
-_ZERO, _ONE = np.array(0.0), np.array(1.0)  # numpy takes as long to convert a Python number as to add a small array
 
 
 def _invert_power(cost: ArrayLike, form: tuple[Array, Array, Array], limit: ArrayLike) -> Array:
@@ -39,7 +37,7 @@ class Affine(Family):
         return cost
 
     def integral(self, load: ArrayLike) -> Array:
-        return (0.5 * self._parameters["slope"] * load + self._parameters["intercept"]) * load
+        return (0.5 * np.multiply(self._parameters["slope"], load) + self._parameters["intercept"]) * load
 
     def slope(self, load: ArrayLike) -> Array:
         return self._parameters["slope"] + np.zeros(np.broadcast_shapes(self.shape, np.shape(load)))
@@ -152,6 +150,17 @@ class BPR(Family):
         return self.value(0.0), np.where(power > 0, self._delay(1.0), 0.0), np.where(power > 0, power, 1.0)
 
 
+@elementwise
+def _missed(load: float) -> float:
+    """The chance that one passenger takes another taxi."""
+    return 0.0 if load < 0 else load / (1 + abs(load))
+
+
+@elementwise
+def _net_cost(vacant: float, profit: float, idle_cost: float) -> float:
+    return (profit + idle_cost) * vacant - profit
+
+
 class Matching(Family):
     """Minus a taxi's utility `profit * v - idle_cost * (1 - v)`.
 
@@ -167,8 +176,8 @@ class Matching(Family):
         )
 
     def value(self, load: ArrayLike) -> Array:
-        p, x = self._parameters, np.maximum(load, _ZERO)
-        return (p["profit"] + p["idle_cost"]) * np.power(x / (_ONE + x), p["passengers"]) - p["profit"]
+        p = self._parameters
+        return _net_cost(np.power(_missed(np.asarray(load, float)), p["passengers"]), p["profit"], p["idle_cost"])
 
     def slope(self, load: ArrayLike) -> Array:
         p, x = self._parameters, np.maximum(load, 0.0)

@@ -60,6 +60,7 @@ def draw(
         axes.plot(list(scores), shown, ".-", color=MASS)
         low, high = shown.min(initial=0.1) / 2, shown.max(initial=1) * 2
         axes.set(yscale="log", xlim=(0, horizon), ylim=(low, high), xlabel="step", ylabel="score")
+        axes.xaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
         axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
 

@@ -10,7 +10,7 @@ from equigym._arrays import Array, inline_kernel, kernel
 from equigym.drawing.scenes import Scene, scene_of_actions
 from equigym.envs.cohorts import Cohort
 from equigym.envs.driver_policies import game_policy, masks_at
-from equigym.envs.dynamics import Dynamics, State, drawn, normals
+from equigym.envs.dynamics import Dynamics, State, normals, uniforms
 from equigym.envs.fleet import Fleet
 from equigym.envs.single import PopulationEnv
 from equigym.envs.vector import PopulationVectorEnv
@@ -43,7 +43,7 @@ class Driver(Dynamics):
         return Fleet(self.game)
 
     def start(self, generators: Array) -> State:
-        luck, copies = drawn(generators, 2 * self.horizon + 1, "random"), len(generators)
+        luck, copies = uniforms(generators, 2 * self.horizon + 1), len(generators)
         entry = np.searchsorted(self.odds[:-1], luck[-1] * self.odds[-1], side="right")
         state = {"where": self.entries.take(entry, axis=1), "luck": luck, "steps": np.zeros(copies, np.int64)}
         state["over"], state["unavailable"] = np.zeros(copies, bool), np.zeros(copies, bool)

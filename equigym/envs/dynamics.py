@@ -75,7 +75,7 @@ class Dynamics(ABC):
         self.observation_space = spaces.Box(low, high)
 
     def _noisy(self, state: State, costs: Array) -> Array:
-        return costs + np.float64(self.cost_noise) * normals(state["random"], len(costs)) if self.cost_noise else costs
+        return costs + self.cost_noise * normals(state["random"], len(costs)) if self.cost_noise else costs
 
     def _choice_arrays(self, generators: Array) -> State:
         """What every state has: the generators, and the `shares` and `flows` of each choice."""
@@ -97,7 +97,7 @@ class Dynamics(ABC):
 
     def _random_masses(self, generators: Array, places: int) -> Array:
         """The population spread over places, uniformly at random among all the ways to spread it."""
-        weights = drawn(generators, places, "standard_exponential")
+        weights = -np.log1p(-uniforms(generators, places))
         masses = weights * (self.game.mass / weights.cumsum(axis=0)[-1])
         return masses if self.fleet_size is None else self._sample(generators, masses)
 
@@ -115,19 +115,18 @@ def cost_part(count: int, typical: Array, sign: float = 1.0) -> Part:
     return count, centre, sign * (spread if spread > 1e-6 * abs(centre) else abs(centre) or 1.0), -LIMIT, LIMIT
 
 
-def drawn(generators: Array, count: int, distribution: str, dtype: Any = np.float64) -> Array:
+def uniforms(generators: Array, count: int, dtype: Any = np.float64) -> Array:
     """(count, N) random numbers, each copy's from its own generator."""
     numbers = np.empty((len(generators), count), dtype)
-    fill = getattr(np.random.Generator, distribution)
-    for generator, row in zip(generators, numbers):
-        fill(generator, dtype=dtype, out=row)
+    for generator, row in zip(generators.tolist(), numbers):
+        generator.random(None, numbers.dtype, row)
     return kernels.transposed(numbers)
 
 
 def normals(generators: Array, count: int) -> Array:
     """By Box and Muller's transform, which runs on all copies at once and is three times as fast as their own."""
     half = (count + 1) // 2
-    uniform = drawn(generators, 2 * half, "random", np.float32)
+    uniform = uniforms(generators, 2 * half, np.float32)
     radius, angle = np.sqrt(-2 * np.log(1 - uniform[:half])), 2 * np.pi * uniform[half:]
     return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count]
 

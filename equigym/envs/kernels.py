@@ -11,7 +11,7 @@ from equigym._arrays import Array, kernel
 from equigym.games.transitions import Rows
 
 TRACE = 1e-200
-TILE = 16  # copies that are transposed at a time, so that both sides stay in the cache
+TILE = 512  # copies that are transposed at a time, so that both sides stay in the cache
 
 
 @kernel
@@ -24,9 +24,15 @@ def has_nan(actions: Array) -> bool:
 
 @kernel
 def _transpose(rows: Array, out: Array) -> None:
+    whole = len(out) - len(out) % 4
     for first in range(0, len(rows), TILE):
-        for c in range(len(out)):
-            for n in range(np.uint64(first), np.uint64(min(first + TILE, len(rows)))):
+        last = np.uint64(min(first + TILE, len(rows)))
+        for c in range(0, whole, 4):  # four columns to each visit of a cache line
+            i, j, k, m = np.uint64(c), np.uint64(c + 1), np.uint64(c + 2), np.uint64(c + 3)
+            for n in range(np.uint64(first), last):
+                out[i, n], out[j, n], out[k, n], out[m, n] = rows[n, i], rows[n, j], rows[n, k], rows[n, m]
+        for c in range(whole, len(out)):
+            for n in range(np.uint64(first), last):
                 out[c, n] = rows[n, c]
 
 
@@ -74,20 +80,32 @@ def divide(masses: Array, shares: Array, starts: Array, flows: Array) -> None:
 def multiply(rows: Rows, x: Array, out: Array) -> None:
     """Write a sparse matrix times `x` (columns, N)."""
     starts, columns, values = rows
-    for row in range(len(out)):
-        for n in range(x.shape[1]):
-            out[row, n] = 0.0
+    out.fill(0.0)
+    row = 0
+    while row < len(out):
         e, last = np.int64(starts[row]), np.int64(starts[row + 1])
-        while e + 4 <= last:  # four entries to each store
+        # Two full rows share their loads, and any four entries their store.
+        twins = row + 2 <= len(out) and starts[row + 2] - e == 2 * len(x)
+        while e + 4 <= last:
             i, j, k, m = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
             a, b, c, d = values[e], values[e + 1], values[e + 2], values[e + 3]
-            for n in range(x.shape[1]):
-                out[row, n] += a * x[i, n] + b * x[j, n] + c * x[k, n] + d * x[m, n]
+            if twins:
+                below = e + len(x)
+                p, q, r, s = values[below], values[below + 1], values[below + 2], values[below + 3]
+                for n in range(x.shape[1]):
+                    t, u, v, w = x[i, n], x[j, n], x[k, n], x[m, n]
+                    out[row, n] += a * t + b * u + c * v + d * w
+                    out[row + 1, n] += p * t + q * u + r * v + s * w
+            else:
+                for n in range(x.shape[1]):
+                    out[row, n] += a * x[i, n] + b * x[j, n] + c * x[k, n] + d * x[m, n]
             e += 4
-        for entry in range(e, last):
-            i, a = columns[entry], values[entry]
-            for n in range(x.shape[1]):
-                out[row, n] += a * x[i, n]
+        for twin in range(1 + twins):
+            for entry in range(e, last):
+                i, a = columns[entry], values[entry + twin * len(x)]
+                for n in range(x.shape[1]):
+                    out[row + twin, n] += a * x[i, n]
+        row += 1 + twins
 
 
 def product(rows: Rows, x: Array) -> Array:
@@ -123,10 +141,13 @@ def present(parts: tuple[Array, ...], table: Array) -> Array:
         features += len(part)
     out = np.empty((features, copies), np.float32)
     for p in range(len(parts)):
-        part, centre, factor, low, high = parts[p], table[p, 0], 1 / table[p, 1], table[p, 2], table[p, 3]
+        part, kind = parts[p], parts[p].dtype.type
+        centre, factor = kind(table[p, 0]), kind(1 / table[p, 1])
+        low, high = np.float32(table[p, 2]), np.float32(table[p, 3])
         for row in range(len(part)):
             place = np.uint64(at + row)
             for n in range(copies):
-                out[place, n] = min(max((part[row, n] - centre) * factor, low), high)
+                value = np.float32((part[row, n] - centre) * factor)
+                out[place, n] = low if value < low else high if value > high else value
         at += len(part)
     return out.T

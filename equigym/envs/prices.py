@@ -35,11 +35,11 @@ class Prices:
         self.charge(flows, costs, 0.0)
         return costs
 
-    def charge(self, flows: Array, costs: Array, factor: float) -> Array:
-        """Write the `costs`, and return `factor` times the potential (N)."""
+    def charge(self, flows: Array, costs: Array, factor: float, centre: float = 0.0) -> Array:
+        """Write the `costs` less `centre`, and return `factor` times the potential (N)."""
         if self._affine is not None:
-            return _quadratic(*self._affine, flows, costs, factor)
-        costs[:] = self.costs(flows)
+            return _quadratic(*self._affine, flows, costs, factor, centre)
+        costs[:] = self.costs(flows) - centre
         return factor * self._evaluate("integral", product(self._loading, flows)).cumsum(axis=0)[-1]
 
     def _evaluate(self, method: str, loads: Array) -> Array:
@@ -52,18 +52,17 @@ def by_copy(function: Callable[[Array], Array], loads: Array) -> Array:
 
 
 @kernel
-def _quadratic(hessian: Rows, intercepts: Array, flows: Array, costs: Array, factor: float) -> Array:
+def _quadratic(hessian: Rows, intercepts: Array, flows: Array, costs: Array, factor: float, centre: float) -> Array:
     starts, columns, values = hessian
-    potential = np.zeros(flows.shape[1])
+    potential, rise = np.zeros(flows.shape[1]), np.zeros(flows.shape[1])
     for c in range(len(flows)):
-        intercept = intercepts[c]
-        for n in range(len(potential)):
-            costs[c, n] = intercept
         for entry in range(starts[c], starts[c + 1]):
             column, value = columns[entry], values[entry]
-            for n in range(len(potential)):
-                costs[c, n] += value * flows[column, n]
-        for n in range(len(potential)):
-            potential[n] += flows[c, n] * (costs[c, n] + intercept)
-    potential *= 0.5 * factor
+            for n in range(len(rise)):
+                rise[n] += value * flows[column, n]
+        intercept, shown = intercepts[c], intercepts[c] - centre
+        for n in range(len(rise)):
+            potential[n] += flows[c, n] * (0.5 * rise[n] + intercept)
+            costs[c, n], rise[n] = rise[n] + shown, 0.0
+    potential *= factor
     return potential

@@ -10,7 +10,7 @@ from equigym import _checks
 from equigym._arrays import Array, kernel
 from equigym.drawing.scenes import Scene, scene_of_actions
 from equigym.envs import kernels, lottery
-from equigym.envs.dynamics import Dynamics, State, action_of, cost_part, share_part
+from equigym.envs.dynamics import LIMIT, Dynamics, State, action_of, cost_part, share_part
 from equigym.envs.prices import Prices
 from equigym.envs.single import PopulationEnv
 from equigym.envs.steering import Settling
@@ -36,14 +36,16 @@ class StationaryRouting(Dynamics):
         self.horizon, self.unit = _checks.integer("horizon", horizon), judge._unit
         self.prices = Prices(list(judge._blocks.values()), game._loading[:, self.groups.index])
         self.onward = game._transitions[self.groups.index]
-        self.arriving, self._reward = plain(sparse.csr_array(self.onward.T)), -1 / (game.mass * self.unit)
+        self.arriving, self._reward = _filled(sparse.csr_array(self.onward.T)), -1 / (game.mass * self.unit)
         typical = judge.costs(judge.uniform())[self.groups.index]
-        self._declare(self.groups.count, share_part(game._places, game.mass), cost_part(len(typical), typical))
+        count, self._centre, scale, _, _ = cost_part(len(typical), typical)
+        # Costs are kept centred in float32, as they are observed: the step is bound by the memory that it moves.
+        self._declare(count, share_part(game._places, game.mass), (count, 0.0, scale, -LIMIT, LIMIT))
         self._settling: Settling | None = None
 
     def start(self, generators: Array) -> State:
         state = self._choice_arrays(generators) | {"mass": self._random_masses(generators, self.game._places)}
-        return state | {"seen": np.full(state["flows"].shape, self._table[1, 0])}
+        return state | {"seen": np.zeros(state["flows"].shape, np.float32)}
 
     def step(self, state: State, time: int, actions: Array) -> Array:
         masses, onward = state["mass"], self.onward
@@ -54,9 +56,12 @@ class StationaryRouting(Dynamics):
             moved = lottery.draw(state["random"], state["flows"], onward.data[:, None], onward.indptr, self.driver)
             masses.fill(0.0)
             np.add.at(masses, onward.indices, moved)
-        rewards = self.prices.charge(state["flows"], state["seen"], self._reward)
+        rewards = self.prices.charge(state["flows"], state["seen"], self._reward, self._centre)
         state["seen"] = self._noisy(state, state["seen"])
         return rewards
+
+    def observe(self, state: State) -> Array:
+        return kernels.present((state["mass"].astype(np.float32), state["seen"]), self._table)
 
     def gaps(self, state: State, time: int) -> Array:
         game, index = self.game, self.groups.index
@@ -84,6 +89,14 @@ class StationaryRouting(Dynamics):
         return scene_of_actions(self.game, taken, 0)._replace(masses=state["mass"][:, 0])
 
 
+def _filled(matrix: sparse.csr_array) -> Rows:
+    """A mostly full matrix with its zeros written out, since full rows multiply faster."""
+    if 2 * matrix.nnz < np.prod(matrix.shape):
+        return plain(matrix)
+    starts, columns, _ = plain(sparse.csr_array(np.ones(matrix.shape)))
+    return starts, columns, matrix.toarray().reshape(-1)
+
+
 @kernel
 def _long_runs(rows: Rows, shape: tuple[int, int], index: Array, shares: Array, masses: Array) -> Array:
     """The long-run flow (choices, N) of each copy's policy `shares` (N, choices), from its masses."""
@@ -104,9 +117,12 @@ def _lower_to_best(
 ) -> None:
     """Lower `least` (N) to the best average cost within one closed component."""
     table = np.zeros((states, usable.shape[1]))
+    entries = table.reshape(-1)
     for n in range(len(least)):
-        table.reshape(-1)[index] = costs[:, n]
-        least[n] = np.minimum(least[n], chains.cheapest_cycle(rows, usable, table[members])[0])
+        for c in range(len(index)):
+            entries[index[c]] = costs[c, n]
+        own = table if len(members) == states else table[members]
+        least[n] = np.minimum(least[n], chains.cheapest_cycle(rows, usable, own)[0])
 
 
 class StationaryRoutingEnv(PopulationEnv):

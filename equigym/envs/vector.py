@@ -68,20 +68,24 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         mode, waiting = self.metadata["autoreset_mode"], self._over
-        if not self._cohorts or (mode is AutoresetMode.DISABLED and waiting.any()):
+        restarting = np.count_nonzero(waiting)
+        if not self._cohorts or (mode is AutoresetMode.DISABLED and restarting):
             raise ResetNeeded("an episode is not running: call reset")
         actions = checked_actions(actions, self.single_action_space, self.action_space.shape or ())
-        self._drop(waiting)
         rewards, ended, info = np.zeros(self.num_envs), np.zeros(self.num_envs, bool), Info()
         self._steps += 1
-        cut = (self._steps >= self._single._limit) & ~waiting
+        cut = self._steps >= self._single._limit
+        if restarting:
+            self._drop(waiting)
+            cut &= ~waiting
         for cohort in self._cohorts:
             rows = self._place(cohort)
             rewards[rows] = cohort.step(actions[rows])
             ended[rows] = cohort.dynamics.ended(cohort.state, cohort.time)
             self._describe(cohort, (ended | cut)[rows], info)
         self._over = ended | cut
-        self._begin(waiting)
+        if restarting:
+            self._begin(waiting)
         observations = self._gathered(Cohort.observe)
         if mode is AutoresetMode.SAME_STEP and self._over.any():
             over = self._over.copy()
@@ -125,7 +129,7 @@ class PopulationVectorEnv(VectorEnv[Array, Array, Array]):
         """Add a cohort's entries to the info, with Gymnasium's masks of the copies that have them."""
         dynamics = cohort.dynamics
         entries = [(name, self._place(cohort), cohort.state[name]) for name in dynamics.extras]
-        if self._single._scored and (dynamics.scores_every_step or over.any()):
+        if self._single._scored and (dynamics.scores_every_step or np.count_nonzero(over)):
             scored = cohort if dynamics.scores_every_step or over.all() else cohort.only(over)
             gaps, rows = dynamics.gaps(scored.state, scored.time), self._place(scored)
             entries += [("gap", rows, gaps), ("score", rows, gaps / dynamics.unit)]

@@ -181,15 +181,15 @@ def cheapest_cycle(rows: Rows, usable: Array, costs: Array) -> tuple[float, Arra
             for root in range(states):
                 if leaving[root] == 0:
                     candidate = class_shares(matrix, leaving, root)
-                    classes += 1
-                    if (candidate * paid).sum() < gain:
-                        gain, shares = (candidate * paid).sum(), candidate
+                    average, classes = (candidate * paid).sum(), classes + 1
+                    if average < gain:
+                        gain, shares = average, candidate
             if classes == 1:
                 break
             _lead_into(rows, usable, (shares > 0) * 1.0, policy)
-        # Values are measured from the most visited state: from a rarely visited one they would drown in rounding.
+        # Values are measured from a much visited state: from a rarely visited one they would drown in rounding.
         anchor = np.argmax(shares)
-        if leaving[anchor] > 0:
+        if shares[np.argmin(leaving)] < 0.05 * shares[anchor]:
             matrix = chain(rows, policy)
             matrix[anchor, :] = 0.0
             leaving = censor(matrix)

@@ -76,16 +76,17 @@ def _encoding(path: Path, given: str | None, notes: list[str]) -> str:
             if max(even, odd) < len(chunk) / 4 or min(even, odd) > len(chunk) / 16:
                 raise InputError(f"{path}: is not a text file")
             return "utf-16-be" if even > odd else "utf-16-le"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while chunk:
-                decoder.decode(chunk)
-                chunk = raw.read(1 << 22)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, set encoding=")
-            return "cp1252"
-    return "utf-8"
+        decoder, accents, strays = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+        while chunk:
+            whole, chunk = chunk, raw.read(1 << 22)
+            if not (text := decoder.decode(whole, final=not chunk)).isascii():
+                bad = text.count("\ufffd") - whole.count("\ufffd".encode())
+                accents, strays = accents + len(text) - len(text.encode("ascii", "ignore")) - bad, strays + bad
+    if 0 < strays <= accents:
+        raise InputError(f"{path}: is UTF-8 but for {strays:,} bytes; mend those, or name its encoding with encoding=")
+    if strays > 0:
+        notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, set encoding=")
+    return "cp1252" if strays > 0 else "utf-8"
 
 
 @contextmanager

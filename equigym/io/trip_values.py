@@ -77,7 +77,7 @@ class Parser:
     @staticmethod
     def _present(cells: pl.Series) -> pl.Series:
         bare = cells.cast(pl.String).str.strip_chars().str.replace_all(r"\s+", " ")
-        return bare.set(bare.str.to_lowercase().is_in(list(MISSING)).fill_null(False), None)  # type: ignore[arg-type]
+        return bare.set(bare.str.to_lowercase().is_in(list(MISSING)).fill_null(False), None)
 
     def _numeric(self, cells: pl.Series, role: str) -> pl.Series:
         if not (cells.dtype.is_numeric() or cells.dtype == pl.Null):

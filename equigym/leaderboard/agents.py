@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Final, Literal
 
 import numpy as np
 
@@ -27,7 +27,10 @@ if TYPE_CHECKING:
 
 _PACKAGE = Path(__file__).parents[1]
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-MODEL, BLACK_BOX, REFERENCE = "model", "black-box", "reference"
+MODEL: Final = "model"
+BLACK_BOX: Final = "black-box"
+REFERENCE: Final = "reference"
+Track = Literal["model", "black-box", "reference"]
 
 
 class Agent(ABC):
@@ -38,7 +41,7 @@ class Agent(ABC):
         games: the kinds of task that it plays.
     """
 
-    track: ClassVar[str]
+    track: ClassVar[Track]
     name: ClassVar[str | None] = None
     games: ClassVar[tuple[str, ...]] = KINDS
     extra: ClassVar[str | None] = None

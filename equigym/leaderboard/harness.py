@@ -25,7 +25,7 @@ from equigym.leaderboard.model import Model, played_game
 from equigym.leaderboard.tasks import Task
 from equigym.storage import Scenario
 
-BUDGETS = {MODEL: 2000, BLACK_BOX: 200_000, REFERENCE: 0}
+BUDGETS: dict[str, int] = {MODEL: 2000, BLACK_BOX: 200_000, REFERENCE: 0}
 GROWTH = 1.3  # of the budget used, from one point of a curve to the next
 Point = tuple[int, float, float]
 

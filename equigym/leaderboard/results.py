@@ -17,6 +17,7 @@ from equigym._version import __version__
 from equigym.errors import InputError, StorageError
 from equigym.io.files import make_folder, read_text, write_csv, write_text
 from equigym.io.toml import check_version
+from equigym.leaderboard.agents import Track
 
 VERSION = 1
 OK, SKIPPED = "ok", "skipped"  # a failed run's status is "error", "timeout" or "crashed"
@@ -36,7 +37,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     env_options: dict[str, Any]
     fingerprint: str
     agent: str
-    track: str
+    track: Track
     settings: dict[str, Any]
     source: str
     budget: int

@@ -9,7 +9,7 @@ from equigym.leaderboard.agents import BLACK_BOX, MODEL
 from equigym.leaderboard.ranking import FLOOR, Contest, League
 from equigym.leaderboard.results import OK, SKIPPED, Result
 
-UNITS = {MODEL: "queries", BLACK_BOX: "steps"}
+UNITS: dict[str, str] = {MODEL: "queries", BLACK_BOX: "steps"}
 
 
 class Number(NamedTuple):

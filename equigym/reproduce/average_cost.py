@@ -25,13 +25,13 @@ def reproduce() -> Finding:
     columns = [part for flow, empty in zip(flows, driving) for part in (np.diag(flow), empty.sum(axis=1))]
     rows: list[list[Cell]] = [[name, *(number(part[n], ".2f") for part in columns)] for n, name in enumerate(PLACES)]
     header = ["neighbourhood", "equilibrium: waiting", "driving empty", "optimum: waiting", "driving empty"]
-    selfish, best = (-game.social_cost(each.flow) / game.mass for each in (anarchy.equilibrium, anarchy.optimum))
+    selfish, best = (game.social_cost(each.flow) / game.mass for each in (anarchy.equilibrium, anarchy.optimum))
     return Finding(
         "Average-cost MDP routing",
         "a figure, without numbers, of where drivers are, who takes riders and who drives empty, at equilibrium and at "
         "the social optimum.",
         f"{driving[0].sum():.1f} of {game.mass:g} drivers drive empty at equilibrium, and {driving[1].sum():.1f} at "
-        f"the optimum. A driver nets ${selfish:.2f} a transition at equilibrium, and ${best:.2f} at the optimum.",
+        f"the optimum. Time and fuel less fares come to ${selfish:.2f} a transition, and ${best:.2f} at the optimum.",
         "the neighbourhoods, their distances and the number of drivers. Probabilities and prices are the paper's.",
         [Table("Drivers in each neighbourhood", header, rows)],
         figure,

@@ -20,7 +20,7 @@ from equigym.solvers.general import UnstructuredProgram
 from equigym.solvers.interior import interior_point
 
 RAILS = (None, "2-7-6-10", "4-5-7-6")
-SIZES, VARIANTS, ERROR = (20, 40, 60), ("quit", "commodities"), 0.005
+SIZES, VARIANTS, ERROR = (20, 30, 40), ("quit", "commodities"), 0.005
 METHODS = ("frank-wolfe", "subgradient", "general solver")
 
 
@@ -83,7 +83,8 @@ def reproduce() -> Finding:
         f"the subgradient method {by_subgradient:.3g} times.",
         "Seattle's edges, miles, fares, downtown and rail lines, the order of its riders' table, and the random costs. "
         "In place of Mosek stands an interior-point method on a general sparse LU, which knows nothing of time steps. "
-        "It too stops at 0.5%, and every method is judged by the potential of its flow, not by a dual value.",
+        "It too stops at 0.5%, and every method is judged by the potential of its flow, not by a dual value. "
+        "Dedicated QP solvers are faster than that stand-in, so these ratios flatter the first-order methods.",
         [evening, Table("Milliseconds to 0.5% error on random-mdp", ["variant", "states", *METHODS], rows)],
         figure,
     )

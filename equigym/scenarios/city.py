@@ -67,7 +67,7 @@ def from_trips(
     city = _City(totals, zones, neighbours, fare_per_mile, notes)
     observed = city.pickups.sum() / (totals.days * (end - start))
     riders = max(observed, LEAST_RIDERS * len(city.pickups)) if hourly_riders is None else hourly_riders
-    mass = riders / 2 if fleet is None else fleet
+    mass = riders / 4 if fleet is None else fleet
     notes.append(
         f"{observed:.4g} pick-ups an hour stand for {riders:.4g} (hourly_riders=), and {mass:.4g} drivers (fleet=)"
     )

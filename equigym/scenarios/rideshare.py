@@ -31,7 +31,7 @@ def driving_cost(hours: Array, miles: Array) -> Array:
     return HOURLY * hours + FUEL * miles
 
 
-def san_francisco(mass: float = 150.0) -> StationaryMDPGame:
+def san_francisco(mass: float = 90.0) -> StationaryMDPGame:
     """Six residential and four downtown neighbourhoods: wait for a rider, or drive empty to another."""
     points, count = in_miles(np.array(list(PLACES.values()))), len(PLACES)
     miles, downtown, elsewhere = DETOUR * distances(points), np.arange(count) >= 6, 1 - np.eye(count)
