@@ -47,6 +47,12 @@ def main(python: str) -> None:
             theirs = in_other_python(python, "peer_aequilibrae.py", **arrays)
             error = game.potential(game.pack({"link": theirs["flows"]})) / game.potential(solution.flow) - 1
             reached = f"{theirs['gap']:.1e} in {theirs['iterations']} iterations, objective off by {error:.1e}"
+            try:
+                reached += (
+                    f", our relative gap of its flow {game.relative_gap(game.pack({'link': theirs['flows']})):.1e}"
+                )
+            except equigym.InputError as refusal:
+                reached += f", and we refuse its flow ({refusal})"
             print(f"  AequilibraE: {theirs['seconds']:.3g} s to {reached}; {verdict(theirs['seconds'] / ours, 20)}")
     outcome, peak = in_fresh_process(priced_chicago)
     print(f"ChicagoSketch with a lognormal type: {outcome}, peak {peak:.2f} GB (target under 2)")

@@ -6,12 +6,17 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import equigym
+from equigym.leaderboard.agents import Entrant
+from equigym.leaderboard.bench import plan
+from equigym.leaderboard.pools import Pool
 from equigym.leaderboard.results import read_folder
+from equigym.leaderboard.suites import read_suite
 from helpers import ROOT
 
 SUITE = """version = 1
@@ -129,6 +134,17 @@ def test_a_failing_agent_fails_its_own_run_only(command):
     outcomes = {row["agent"]: row["status"] for row in rows()}
     assert status == 0 and [outcomes[agent] for agent in agents] == ["error", "timeout", "error", "crashed", "ok"]
     assert "gave up" in output
+
+
+def test_a_lasting_pool_does_not_run_an_agents_earlier_code():
+    pool = Pool()
+    for word in ("gave up", "gave in at last"):
+        Path("changing.py").write_text(Path("misbehaving.py").read_text().replace("gave up", word))
+        Path("suite.toml").write_text(SUITE.replace("misbehaving:Noisy", "changing:Raises"))
+        jobs = plan(read_suite("suite.toml"))
+        assert word in pool.perform(jobs[0]).message
+        assert pool.perform(replace(jobs[0], entrant=Entrant("changing:Noisy"))).status == "ok"  # this worker is kept
+    pool.close()
 
 
 def test_new_code_and_new_budgets_are_run_anew(command):

@@ -23,9 +23,9 @@ class BilevelMirrorDescent(ModelAgent):
     """
 
     games = ("incentive",)
-    designer_step: float = 0.5
+    designer_step: float = 1.0
     driver_step: float = 1.0
-    mixing: float = 0.001
+    mixing: float = 0.01
     noise_variance: float = 0.001
 
     def run(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:

@@ -20,7 +20,7 @@ class MirrorDescent(ModelAgent):
     """
 
     step_size: float = 0.5
-    growth: float = 1.1
+    growth: float = 1.0
 
     def run(self, model: Model, rng: np.random.Generator) -> Iterator[Array]:
         flow = model.uniform()

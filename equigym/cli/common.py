@@ -67,4 +67,5 @@ def progress_bar() -> Progress:
     """On standard error, and gone when it is done."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     console = Console(stderr=True)
+    console.quiet = not console.is_terminal
     return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

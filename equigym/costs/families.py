@@ -37,7 +37,7 @@ class Affine(Family):
         return cost
 
     def integral(self, load: ArrayLike) -> Array:
-        return (0.5 * np.multiply(self._parameters["slope"], load) + self._parameters["intercept"]) * load
+        return np.multiply(0.5 * np.multiply(self._parameters["slope"], load) + self._parameters["intercept"], load)
 
     def slope(self, load: ArrayLike) -> Array:
         return self._parameters["slope"] + np.zeros(np.broadcast_shapes(self.shape, np.shape(load)))

@@ -141,7 +141,8 @@ class CommuteEnv(PopulationEnv):
 
     ## Action
     A weight for each of `game.routes`, which are in order of pair and then option. These are all the routes of a small
-    network, and otherwise enough to hold an equilibrium. Lower types take the dearer options.
+    network, and otherwise enough to hold an equilibrium. Lower types take the dearer options. Such a list is found by
+    search, and where routes tie, rounding can make it differ between processors.
 
     ## Observation
     The last day's share of all travellers on each route, then each route's scaled time.

@@ -89,7 +89,8 @@ class RepositioningEnv(PopulationEnv):
     Minus the score of the fleet's new position. Every step's info has the gap and the score.
 
     ## Start
-    The fleet is spread at random, uniformly over the simplex.
+    The fleet is spread at random, uniformly over the simplex. On a graph that is not strongly connected, a solution
+    may be out of reach from there, and `action_for` then raises.
 
     ## End
     Truncated after `horizon` rounds.

@@ -139,7 +139,8 @@ class StationaryRoutingEnv(PopulationEnv):
     gap and the score of the long-run flow of its action, played for ever from where the fleet is.
 
     ## Start
-    The fleet is spread at random, uniformly over the simplex.
+    The fleet is spread at random, uniformly over the simplex. If some states cannot be reached from others, the
+    equilibrium may be out of reach from there, and `action_for` then raises.
 
     ## End
     Truncated after `horizon` steps.

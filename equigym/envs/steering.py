@@ -66,9 +66,11 @@ class Settling:
             weights = np.where(flow > least * game.mass, flow, 0.0)[choices.index]
             shares = choices.normalise(action_of(weights, choices, dtype).astype(float) + 1)
             played = game._long_run(choices.expand(shares, len(flow)), held / game.mass)
-            return np.abs(played - flow).sum() + 1e-9 * (least < 1e-9) * self._is_slow(shares) * game.mass, shares
+            has_traces = least < 1e-9 and ((shares > 0) & (shares < 1e-9)).any()
+            return np.abs(played - flow).sum() / game.mass + 1e-9 * has_traces, shares
 
         # A solver leaves traces on unused actions. Kept, they would join classes that are apart, in arbitrary ratios.
+        # Cut at whichever size plays the flow most closely, and when in doubt, cut them.
         self.shares = min(map(rounded, (0.0, 1e-13, 1e-11, 1e-9, 1e-7)), key=lambda pair: pair[0])[1]
         self.policy = choices.expand(self.shares, len(flow)).reshape(game.available.shape)
         links = sparse.csr_matrix(chains.chain(game._rows, self.policy) > 0)
@@ -77,16 +79,11 @@ class Settling:
         self.recurrent = ~np.isin(self.place, self.place[tails[self.place[tails] != self.place[heads]]])
         self.wanted = np.bincount(self.place, held)
 
-    def _is_slow(self, shares: Array) -> bool:
-        """Whether the policy's long run hangs on a trace."""
-        return bool(((shares > 0) & (shares < 1e-9)).any())
-
     def weights(self, masses: Array) -> Array:
         game, choices, shares = self.game, self.game._choices, self.shares
         ends = game._in_state @ game._long_run(self.policy.reshape(-1), masses / game.mass)
-        if np.abs(np.bincount(self.place, ends, len(self.wanted)) - self.wanted).sum() <= 1e-6 * game.mass * (
-            1 if self.dtype == np.float32 else 1e-4
-        ):
+        misplaced = np.abs(np.bincount(self.place, ends, len(self.wanted)) - self.wanted).sum() / game.mass
+        if misplaced <= (1e-6 if self.dtype == np.float32 else 1e-10):
             return shares
         # Within a class mass circulates by itself, so each is one place; other states are places of their own.
         count = len(masses)

@@ -12,10 +12,8 @@ from equigym._arrays import Array
 from equigym.costs import Cost
 from equigym.errors import InputError
 from equigym.games import Game, Option, Types
-from equigym.io.array_files import read_npz
-from equigym.io.files import replacing
+from equigym.io.array_files import reading_described, write_described
 from equigym.io.kinds import FAMILIES, GAMES, kind_name
-from equigym.io.toml import check_version
 
 VERSION = 1
 _BUILDERS: dict[str, Any] = {
@@ -72,24 +70,16 @@ def write_archive(path: Path, game: Game, solution: dict[str, Any] | None) -> No
     arrays: dict[str, Array] = {}
     labels = {"names": game.names, "positions": game.positions}
     content = {"game": game, "tolls": game._tolls, "labels": labels, "notes": game.notes, "solution": solution}
-    description = json.dumps({"version": VERSION, "content": _encode(content, arrays)})
-    with replacing(path) as file:
-        np.savez_compressed(file, equigym=np.array(description), **arrays)  # type: ignore[arg-type]
+    write_described(path, "equigym", {"version": VERSION, "content": _encode(content, arrays)}, arrays)
 
 
 def read_archive(path: Path) -> tuple[Game, dict[str, Any] | None]:
     """The game, checked as if it were new, and the fields of its solution if there is one."""
-    arrays = read_npz(path)
-    if "equigym" not in arrays:
-        raise InputError(f"{path}: was not written by equigym.save; a scenario file can point to arrays of your own")
-    try:
-        description = json.loads(str(arrays["equigym"]))
-        check_version(path, description["version"], VERSION)
+    otherwise = "was not written by equigym.save; a scenario file can point to arrays of your own"
+    with reading_described(path, "equigym", VERSION, otherwise) as (description, arrays):
         content = _decode(description["content"], arrays)
         game = content["game"].with_tolls(content["tolls"]).with_labels(**content["labels"])
         return game._replace(notes=tuple(content["notes"])), content["solution"]
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: is damaged: {error}") from None
 
 
 def fingerprint(game: Game) -> str:

@@ -1,7 +1,10 @@
 """Arrays from NPZ files and from CSV tables."""
 
+import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,10 @@ import numpy as np
 from equigym import _checks
 from equigym._arrays import Array
 from equigym.errors import InputError
+from equigym.io.files import replacing
 from equigym.io.numbers import decimal_mark, parse_number
 from equigym.io.tables import clean, column_key, find_column, open_table
+from equigym.io.toml import check_version
 
 
 def read_npz(path: Path) -> dict[str, Array]:
@@ -28,6 +33,27 @@ def read_npz(path: Path) -> dict[str, Array]:
         raise
     except (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: is not a readable NPZ file: {getattr(error, 'strerror', None) or error}") from None
+
+
+def write_described(path: Path, key: str, description: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """An NPZ file of arrays, with their description as JSON under `key`."""
+    contents: dict[str, Any] = {key: np.array(json.dumps(description)), **arrays}
+    with replacing(path) as file:
+        np.savez_compressed(file, **contents)
+
+
+@contextmanager
+def reading_described(path: Path, key: str, newest: int, otherwise: str) -> Iterator[tuple[Any, dict[str, Array]]]:
+    """The description and arrays of such a file. What goes wrong in using them is damage to the file."""
+    arrays = read_npz(path)
+    if key not in arrays:
+        raise InputError(f"{path}: {otherwise}")
+    try:
+        description = json.loads(str(arrays[key]))
+        check_version(path, description["version"], newest)
+        yield description, arrays
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: is damaged: {error}") from None
 
 
 class Sheet:

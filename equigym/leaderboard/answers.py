@@ -1,7 +1,6 @@
 """What agents produce, and how it is saved and loaded."""
 
 import inspect
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,7 @@ from equigym import _checks
 from equigym._arrays import Array
 from equigym._extras import require
 from equigym.errors import InputError
-from equigym.io.array_files import read_npz
-from equigym.io.files import replacing
-from equigym.io.toml import check_version
+from equigym.io.array_files import reading_described, write_described
 
 VERSION = 1
 _ACTIVATIONS: dict[str, Any] = {"linear": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0.0)}
@@ -63,26 +60,18 @@ def save_answer(path: Path, answer: Answer, about: dict[str, Any]) -> None:
         arrays = {"value": value}
     else:
         raise InputError(f"this agent's policy is a {type(value).__name__}, which holds code; save it by its own means")
-    with replacing(path) as file:
-        np.savez_compressed(file, equigym_agent=np.array(json.dumps(description)), **arrays)  # type: ignore[arg-type]
+    write_described(path, "equigym_agent", description, arrays)
 
 
 def load_answer(path: Path) -> tuple[Answer, dict[str, Any]]:
     """A saved agent, and what was recorded about it."""
-    arrays = read_npz(path)
-    if "equigym_agent" not in arrays:
-        raise InputError(f"{path}: is not a saved agent")
-    try:
-        description = json.loads(str(arrays["equigym_agent"]))
-        check_version(path, description["version"], VERSION)
+    with reading_described(path, "equigym_agent", VERSION, "is not a saved agent") as (description, arrays):
         form = _checks.choice("form", description["form"], ["flow", "incentive", "driver", "policy"])
         if "activations" not in description:
             return Answer(form, arrays["value"]), dict(description["about"])
         layers = range(len(description["activations"]))
         weights, biases = ([arrays[f"{part}{n}"] for n in layers] for part in ("weights", "biases"))
         return Answer(form, Network(weights, biases, description["activations"])), dict(description["about"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: is damaged: {error}") from None
 
 
 def load_sb3_policy(path: Path) -> Any:

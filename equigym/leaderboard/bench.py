@@ -2,13 +2,13 @@
 
 import os
 import pickle
+import uuid
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from equigym import _extras
 from equigym.errors import InputError, MissingExtraError
-from equigym.io.archive import fingerprint
 from equigym.leaderboard import pools, results
 from equigym.leaderboard.agents import BLACK_BOX, REFERENCE
 from equigym.leaderboard.jobs import Job
@@ -18,9 +18,9 @@ from equigym.leaderboard.suites import Suite
 
 def plan(suite: Suite) -> list[Job]:
     """Every run of the suite."""
-    jobs = []
+    jobs, batch = [], uuid.uuid4().hex
     for fixture in suite.fixtures:
-        task, packed, mark = fixture.task, pickle.dumps(fixture.task), fingerprint(fixture.task.game)
+        task, mark, packed = fixture.task, fixture.task.fingerprint(), pickle.dumps(fixture.task)
         for entrant in suite.entrants:
             track = entrant.kind.track
             if not entrant.plays(task) or (track != REFERENCE and not fixture.budgets[track]):
@@ -40,7 +40,7 @@ def plan(suite: Suite) -> list[Job]:
                     seed=seed,
                     status="planned",
                 )
-                jobs.append(Job(asked, entrant, packed, suite.timeout, os.getcwd()))
+                jobs.append(Job(asked, entrant, packed, suite.timeout, os.getcwd(), batch))
     for entrant in suite.entrants if not jobs else ():
         raise InputError(f"{entrant.label} plays none of the tasks of {suite.name}")
     return jobs

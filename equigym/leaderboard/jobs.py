@@ -23,6 +23,7 @@ class Job:
     task: bytes
     timeout: float
     folder: str  # where `module:Class` is looked for
+    batch: str  # the same for all jobs of one bench
 
     def ending(self, status: str, message: str, **fields: Any) -> Result:
         return replace(self.asked, status=status, message=message, versions=versions(), **fields)

@@ -30,7 +30,8 @@ _THREAD_LIMITS = (
 class _Worker:
     """A process with one thread, so that scores do not depend on how many run at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, batch: str) -> None:
+        self.batch = batch
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "equigym.leaderboard.worker"],
             stdin=subprocess.PIPE,
@@ -76,15 +77,22 @@ class Pool:
     def __init__(self) -> None:
         self._idle, self._all, self._closed = queue.SimpleQueue[_Worker](), set[_Worker](), False
 
+    def _worker_for(self, job: Job) -> _Worker:
+        """Not one from an earlier bench, which may have imported an agent that has changed since."""
+        with suppress(queue.Empty):
+            while (worker := self._idle.get_nowait()).batch != job.batch:
+                self._all.discard(worker)
+                worker.stop()
+            return worker
+        self._all.add(worker := _Worker(job.batch))
+        return worker
+
     def perform(self, job: Job) -> Result:
         code = 0
         for _ in range(ATTEMPTS):
             if self._closed:
                 break
-            try:
-                worker = self._idle.get_nowait()
-            except queue.Empty:
-                self._all.add(worker := _Worker())
+            worker = self._worker_for(job)
             try:
                 result = worker.ask(job)
             except queue.Empty:

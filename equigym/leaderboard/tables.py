@@ -41,7 +41,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _score(value: float) -> Number:
+def score_cell(value: float) -> Number:
     return Number(f"{value:.1e}" if value >= 1.001 * FLOOR else f"≤{FLOOR:g}", float(value))
 
 
@@ -59,7 +59,7 @@ def contest_table(contest: Contest) -> Table:
     for agent, runs in [*contest.runs.items(), *contest.references.items()]:
         scores, seconds = contest.scores(agent), float(np.median([run.seconds for run in runs]))
         failed = sum(run.status != OK for run in runs)
-        spread = [_score(value) for value in np.quantile(scores, [0.5, 0, 1])]
+        spread = [score_cell(value) for value in np.quantile(scores, [0.5, 0, 1])]
         shown: list[Cell] = [Number("failed", np.inf)] * 3 if failed == len(runs) else list(spread)
         rows.append([agent, *shown, Number(f"{seconds:.2f}", seconds), _count(len(runs)), _count(failed)])
     header = ["agent", "median score", "best", "worst", "seconds", "runs", "failed"]
@@ -73,7 +73,7 @@ def league_title(league: League) -> str:
 
 def league_table(league: League) -> Table:
     rows: list[list[Cell]] = [
-        [each.agent, _score(each.mean), _score(each.low), _score(each.high), _count(each.failed)]
+        [each.agent, score_cell(each.mean), score_cell(each.low), score_cell(each.high), _count(each.failed)]
         for each in league.standings
     ]
     return Table(league_title(league), ["agent", "IQM score", "95% from", "to", "failed"], rows)

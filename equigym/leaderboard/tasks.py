@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import gymnasium
 from equigym.envs.registration import COMMUTE, DRIVER, full_id, usual_id
 from equigym.errors import InputError
 from equigym.games import Game, RoadGame
+from equigym.io.archive import fingerprint
 from equigym.io.kinds import GAMES
 from equigym.storage import Scenario, load
 
@@ -57,6 +59,13 @@ class Task:
         if self.env == COMMUTE and not isinstance(self.game, RoadGame):
             return "drivers"
         return next(name for name, kind in GAMES.items() if isinstance(self.game, kind))
+
+    def fingerprint(self) -> str:
+        """The game's, and that of any routes that were searched for: they are the choices that agents have."""
+        mark = fingerprint(self.game)
+        if isinstance(self.game, RoadGame) and not self.game._listed.complete:
+            return hashlib.sha256(repr((mark, self.game.routes)).encode()).hexdigest()[: len(mark)]
+        return mark
 
     def arguments(self) -> dict[str, Any]:
         """Those of `gymnasium.make`."""

@@ -103,9 +103,8 @@ def _follow_path(program: Program, start: Array | None, least_centring: float) -
             costs = program.costs(moved[:count])
             left = costs - pulled - fold(pushed.copy())
             # Curved costs stray from their linear model. Shorten the step until that is no larger than the gap.
-            if affine or np.abs(left - (1 - step) * residual) @ moved[:count] <= max(
-                moved @ pushed, 0.5 * step * total
-            ):
+            strayed = 0.0 if affine else np.abs(left - (1 - step) * residual) @ moved[:count]
+            if strayed <= max(moved @ pushed, 0.5 * step * total):
                 break
             step = dual_step = step / 2
         room, push, pull = moved, pushed, pulled
