@@ -36,7 +36,8 @@ def main(python: str) -> None:
         policies=[game.unpack(game.policy(flow))["action"][0] for flow in flows],
     )
     difference = np.abs(np.array([game.gap(flow) for flow in flows]) - theirs["exploitabilities"]).max()
-    print(f"ours {1e3 * ours:.3g} ms, MFGLib {1e3 * theirs['seconds']:.3g} ms, {verdict(theirs['seconds'] / ours, 50)}")
+    for precision, seconds in theirs["seconds"].items():
+        print(f"ours {1e3 * ours:.3g} ms, MFGLib in {precision} {1e3 * seconds:.3g} ms, {verdict(seconds / ours, 50)}")
     print(f"over {len(flows)} policies, our gap and its exploitability differ by at most {difference:.1e}")
 
 

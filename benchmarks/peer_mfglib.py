@@ -1,4 +1,4 @@
-"""MFGLib's side of mirror_descent.py. It is timed in float32, its default, and compared in float64."""
+"""MFGLib's side of mirror_descent.py. It is timed in float64, as EquiGym computes, and in float32, its default."""
 
 import json
 import sys
@@ -26,7 +26,12 @@ def environment(dtype: torch.dtype) -> tuple[Environment, torch.Tensor]:
     return made, given["policies"]
 
 
-_, _, times = OnlineMirrorDescent().solve(environment(torch.float32)[0], max_iter=100, atol=None, rtol=None)
+def seconds(dtype: torch.dtype) -> float:
+    _, _, times = OnlineMirrorDescent().solve(environment(dtype)[0], max_iter=100, atol=None, rtol=None)
+    return float(np.median(np.diff(times)))
+
+
+timings = {"float64": seconds(torch.float64), "float32": seconds(torch.float32)}
 exact, policies = environment(torch.float64)
 scores = [exploitability_score(exact, policy) for policy in policies]
-print(json.dumps({"seconds": float(np.median(np.diff(times))), "exploitabilities": scores}))
+print(json.dumps({"seconds": timings, "exploitabilities": scores}))

@@ -41,7 +41,12 @@ def main(folder: Path) -> None:
     opening = page.read_text("utf-8").partition(MARK)[0]
     across, each = map(tables.league_table, report.leagues), map(tables.contest_table, report.contests)
     failures = [table] if (table := tables.failure_table(report.results)) else []
-    parts = "## Across tasks\n", formats.as_markdown([*failures, *across]), "## Task by task\n", formats.as_markdown([*each])
+    parts = (
+        "## Across tasks\n",
+        formats.as_markdown([*failures, *across]),
+        "## Task by task\n",
+        formats.as_markdown([*each]),
+    )
     page.write_text(opening + MARK + "\n" + "\n".join(parts), "utf-8")
     draw(report.contests)
     print(formats.as_markdown([headline(report.contests)]))

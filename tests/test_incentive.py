@@ -49,6 +49,14 @@ def test_both_levels_agree_with_a_convex_solver(seed):
     assert game.sensitivity(flow) == pytest.approx(moved, abs=1e-4)
 
 
+def test_regions_of_very_unequal_size_are_won_over():
+    for seed in range(11, 200):
+        rng = np.random.default_rng(seed)
+        drivers, demand = rng.exponential(1, 8) ** 3, rng.exponential(1, 8) ** 2 + 1e-3
+        game = equigym.IncentiveGame(drivers, demand, random_edges(rng, 8, 0.1))
+        assert game.design_score(equigym.solve(game).incentive) <= 1e-10
+
+
 def test_a_quadratic_game_without_a_potential_is_solved_by_the_oracle_and_by_extragradient():
     rng, n = np.random.default_rng(0), 3
     own, linear = np.stack([2 * np.eye(n)] * n), rng.normal(size=(n, n))

@@ -1,3 +1,5 @@
+import zlib
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -104,6 +106,24 @@ def test_a_warm_start_follows_a_change_of_demand():
     game = equigym.load("grid-road", side=8)
     busier = RoadGame(**game._arguments() | {"demand": game.demand * 1.01})
     assert equigym.solve(busier, warm_start=equigym.solve(game)).iterations < equigym.solve(busier).iterations
+
+
+def test_the_listed_routes_are_those_near_equilibrium_and_never_change():
+    game = equigym.load("grid-road")
+    times = game.unpack(game.costs(equigym.solve(game).flow))["link"]
+
+    def onward(node, seen, limit):
+        """Every route of the first pair from here, within a time."""
+        if node == game.pairs[0, 1]:
+            yield ()
+        for link in np.flatnonzero((game.links[:, 0] == node) & (times <= limit)):
+            if (head := game.links[link, 1]) not in seen:
+                yield from ((link, *rest) for rest in onward(head, {*seen, head}, limit - times[link]))
+
+    listed = [links for pair, _, links in game.routes if pair == 0]
+    quickest = min(times[list(links)].sum() for links in listed)
+    assert {*onward(game.pairs[0, 0], {game.pairs[0, 0]}, 1.05 * quickest), listed[0]} == set(listed)
+    assert zlib.crc32(repr(game.routes).encode()) == 4031256618
 
 
 def test_types_need_a_mean():

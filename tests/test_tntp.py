@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import equigym
-from equigym.leaderboard.agents import Entrant
-from equigym.leaderboard.harness import run_task
-from equigym.leaderboard.tasks import Task
 from helpers import SAVED_FORMS, damaged, same_game
 
 NET = """<NUMBER OF ZONES> 3
@@ -130,6 +127,9 @@ def test_real_networks_reach_their_published_solutions(data, name):
 
 
 def test_conjugate_frank_wolfe_does_not_stall_on_anaheim(data):
-    task = Task.of(data / "tntp" / "Anaheim_net.tntp")
-    early, late = (run_task(Entrant("frank-wolfe-conjugate"), task, budget, 0).score for budget in (200, 6000))
-    assert late < early / 30 and late < run_task(Entrant("frank-wolfe-line-search"), task, 6000, 0).score
+    game = equigym.load(data / "tntp" / "Anaheim_net.tntp")
+    runs = [equigym.run("frank-wolfe-conjugate", game, budget=budget) for budget in (200, 1200, 6000)]
+    flows = [game._listed.on_roads(run.answer) for run in runs]
+    errors = np.array([game.potential(flow) for flow in flows]) - PUBLISHED["Anaheim"]
+    assert (errors[1:] < errors[:-1] / 2).all() and game.relative_gap(flows[-1]) < 1e-7
+    assert runs[-1].score < equigym.run("frank-wolfe-line-search", game, budget=6000).score

@@ -81,7 +81,8 @@ class Commute(Dynamics):
     def action_for(self, state: State, time: int, solution: Any, dtype: Any) -> Array:
         flow = self._flow_of(solution)
         if self._known is None or not np.array_equal(self._known[0], flow):
-            self._known = flow.copy(), flow if self.played is self.game else self.played.decompose(flow)
+            routes = getattr(solution, "_resume", None)
+            self._known = flow.copy(), flow if self.played is self.game else self.played.decompose(flow, routes)
         return self.action_of_routes(self._known[1], dtype)
 
     def action_of_routes(self, flow: Array, dtype: Any) -> Array:
@@ -140,9 +141,11 @@ class CommuteEnv(PopulationEnv):
     """Each day, divide every origin-destination pair's travellers among its options and routes.
 
     ## Action
-    A weight for each of `game.routes`, which are in order of pair and then option. These are all the routes of a small
-    network, and otherwise enough to hold an equilibrium. Lower types take the dearer options. Such a list is found by
-    search, and where routes tie, rounding can make it differ between processors.
+    A weight for each of `game.routes`, which are in order of pair and then option. Lower types take the dearer options.
+
+    If no pair has more than 32 routes in an option, all are listed. Otherwise each has its quickest at free flow, and
+    those within 5% of the quickest at equilibrium; or, if those are more than 8, the ones that tie. Where over 1,000
+    tie, it has the oracle's own, which can differ between processors.
 
     ## Observation
     The last day's share of all travellers on each route, then each route's scaled time.

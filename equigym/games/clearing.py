@@ -169,9 +169,16 @@ def incentive_for(edges: Edges, drivers: Array, demand: Array, arrivals: Array) 
     """An incentive of mean zero whose equilibrium has these reachable arrivals, by the method of multipliers."""
     prices = np.zeros(len(drivers))
     clear(edges, drivers, demand, np.zeros(len(drivers)), 1.0, prices)
-    for give in np.maximum(0.1 ** np.arange(1, 40), 1e-6):
+    give, least, best = 0.1, np.inf, prices
+    for _ in range(60):
         moves = clear(edges, drivers, demand, arrivals - give * demand * prices, give, prices)
-        if np.abs(np.bincount(edges[1], moves, len(drivers)) - arrivals).max() <= 1e-14 * drivers.sum():
+        missed = np.abs(np.bincount(edges[1], moves, len(drivers)) - arrivals).max() / drivers.sum()
+        if missed < least:
+            least, best = missed, prices.copy()
+        if missed <= 1e-15:
             break
-    incentive = arrivals / demand - prices
+        # Prices move by what is missed over `give`. A region with very few drivers needs it small, to be won over;
+        # much smaller than what is missed, it would only magnify rounding.
+        give = max(0.1 * give, min(1e-6, 0.1 * missed), 1e-13)
+    incentive = arrivals / demand - best
     return incentive - incentive.mean()

@@ -61,7 +61,7 @@ class Task:
         return next(name for name, kind in GAMES.items() if isinstance(self.game, kind))
 
     def fingerprint(self) -> str:
-        """The game's, and that of any routes that were searched for: they are the choices that agents have."""
+        """The game's, and that of its routes unless all are listed: they are the choices that agents have."""
         mark = fingerprint(self.game)
         if isinstance(self.game, RoadGame) and not self.game._listed.complete:
             return hashlib.sha256(repr((mark, self.game.routes)).encode()).hexdigest()[: len(mark)]

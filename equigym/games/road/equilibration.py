@@ -1,4 +1,4 @@
-"""Path equilibration with column generation. The road oracle runs on it, and it finds the routes worth listing."""
+"""Path equilibration with column generation. The road oracle runs on it, and so does the listing of routes."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ class Equilibration:
     """Each pair's known routes with their flows. `survey` adds quicker routes, and `improve` shifts flow to them.
 
     Args:
-        keep: keep the routes that fall out of use.
         start: routes and flows to continue from.
         loads: otherwise, link loads at whose times everyone starts on a quickest route.
     """
@@ -27,13 +26,12 @@ class Equilibration:
         self,
         game: RoadGame,
         *,
-        keep: bool = False,
         start: tuple[Routes, Array] | None = None,
         loads: Array | None = None,
     ) -> None:
         self.game, self.time = game, game._blocks["link"]
         self.form = self.time._power_form()
-        self.kept = keep | np.isin(np.arange(len(game.prices)), game._menu.fixed.option)
+        self.kept = np.isin(np.arange(len(game.prices)), game._menu.fixed.option)
         if start is not None:
             self.routes, self.flows = start[0], start[1].copy()
             return

@@ -13,22 +13,19 @@ from equigym.errors import InputError
 from equigym.games.choices import Choices
 from equigym.games.layout import Layout
 from equigym.games.road.equilibration import Equilibration
+from equigym.games.road.listing import list_routes
 from equigym.games.road.options import Routes
 from equigym.games.simplex import SimplexGame
 
 if TYPE_CHECKING:
     from equigym.games.road.game import RoadGame
 
-FEW_ROUTES = 32  # every route is listed if no pair has more than this in any option
-
 
 class ListedRoutes(SimplexGame):
     """Flows are the masses on `routes`. The list is `complete` if it holds every route without a loop."""
 
     def __init__(self, road: RoadGame) -> None:
-        every = _every_route(road)
-        self.road, self.complete = road, every is not None
-        self.routes = _generated_routes(road) if every is None else every
+        self.road, (self.routes, self.complete) = road, list_routes(road)
         count = len(self.routes.pair)
         self.cell = self.routes.pair * len(road.prices) + self.routes.option
         in_option = sparse.csr_array((np.ones(count), (np.arange(count), self.cell)), shape=(count, road._offered.size))
@@ -43,10 +40,21 @@ class ListedRoutes(SimplexGame):
         """The road game's flow."""
         return self._loading @ flow
 
-    def decompose(self, road_flow: Array) -> Array:
-        """Masses on the listed routes that add up to a flow of the road game."""
+    def decompose(self, road_flow: Array, known: tuple[Routes, Array] | None = None) -> Array:
+        """Masses on the listed routes that add up to a flow of the road game.
+
+        On a city's network the linear program is slow, so the `known` routes of a solution are tried first, or else
+        those of uniform play.
+        """
         from scipy.optimize import linprog
 
+        if known is None:
+            start = Equilibration(self.road)
+            known = start.routes, start.flows
+        masses = dict(zip(known[0].triples(), known[1].tolist()))
+        guess = np.array([masses.get(route, 0.0) for route in self.routes.triples()])
+        if np.abs(self.on_roads(guess) - road_flow).max() <= 1e-12 * self.mass:
+            return guess
         rows, count = self._loading.shape
         slack, scale = sparse.identity(rows), self.mass / len(self._masses)
         fit = linprog(
@@ -74,37 +82,3 @@ class ListedRoutes(SimplexGame):
 
     def _arguments(self) -> dict[str, Any]:
         return {"road": self.road}
-
-
-def _every_route(road: RoadGame) -> Routes | None:
-    """All routes without a loop, unless there are many or the search is long."""
-    starts, links, heads, passable = (part.tolist() for part in road._network.graph)
-    routes, effort = road._menu.fixed.triples(), 0
-    for option, closure in road._menu.areas:
-        for pair, (origin, destination) in enumerate(road._ends.tolist()):
-            found = 0
-            stack: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((origin,), ())]
-            while stack:
-                nodes, way = stack.pop()
-                effort += 1
-                if found > FEW_ROUTES or effort > 50_000:
-                    return None
-                if nodes[-1] == destination:
-                    routes.append((pair, option, way))
-                    found += 1
-                elif passable[nodes[-1]] or not way:
-                    for out in reversed(range(starts[nodes[-1]], starts[nodes[-1] + 1])):
-                        if heads[out] not in nodes and closure[links[out]] == 0:
-                            stack.append(((*nodes, heads[out]), (*way, links[out])))
-    return Routes.of(routes)
-
-
-def _generated_routes(road: RoadGame) -> Routes:
-    """Every route that is ever the quickest on the way from free flow to equilibrium."""
-    search = Equilibration(road, keep=True)
-    for _ in range(300):
-        search.survey()
-        if search.gap <= 1e-12 * road._unit or road._relative(search.flow, search.gap) <= 1e-14:
-            break
-        search.improve()
-    return Routes.of(search.routes.triples())
