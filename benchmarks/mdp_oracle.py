@@ -1,10 +1,12 @@
 """The MDP oracle against the faster of PIQP and Clarabel, each to a score of 1e-10.
 
 Every formulation and linear solver of the peers is tried, and stopped once it is slower than the best so far. Each
-gets the loosest tolerance that reaches the score, and only that last solve is timed.
+gets the loosest tolerance that reaches the score, and only that last solve is timed. The oracle is timed before each
+of them, so that a slow spell of the machine falls on both sides, and its median is taken.
 """
 
 import multiprocessing
+import statistics
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -58,13 +60,15 @@ def peer(name: str, lifted: bool, method: int, patience: float) -> tuple[float, 
 def main(names: list[str]) -> None:
     for name in names:
         build, target = INSTANCES[name]
-        ours, best = median_seconds(partial(equigym.solve, tol=TOL), build), PATIENCE
+        samples, best = [], PATIENCE
         for lifted in (False, True)[: 1 + (name == "seattle")]:  # only commodities share loads
             for method, (run, linear) in enumerate(METHODS):
+                samples.append(median_seconds(partial(equigym.solve, tol=TOL), build, 3))
                 result = peer(name, lifted, method, best)
                 outcome = f"over {best:.3g} s" if result is None else "{:.3g} s, score {:.1e}".format(*result)
                 print(f"  {run.__name__[4:]} {linear}{', loads as variables' * lifted}: {outcome}", flush=True)
                 best = min(best, result[0]) if result is not None and result[1] <= TOL else best
+        ours = statistics.median(samples)
         print(f"{name}: oracle {ours:.3g} s, best peer {best:.3g} s, {verdict(best / ours, target)}", flush=True)
 
 

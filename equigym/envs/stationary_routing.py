@@ -17,6 +17,7 @@ from equigym.envs.steering import Settling
 from equigym.envs.vector import PopulationVectorEnv
 from equigym.errors import ConvergenceError
 from equigym.games import StationaryMDPGame, chains
+from equigym.games.choices import normalise_rows
 from equigym.games.transitions import Rows, plain
 
 
@@ -65,16 +66,15 @@ class StationaryRouting(Dynamics):
 
     def gaps(self, state: State, time: int) -> Array:
         game, index = self.game, self.groups.index
-        weights = state["flows" if self.fleet_size is None else "shares"]
-        flows = _long_runs(
-            game._rows, game.available.shape, index, self.groups.normalise(weights.T.copy()), state["mass"]
-        )
+        shares = kernels.transposed(state["flows" if self.fleet_size is None else "shares"])
+        normalise_rows(shares, self.groups.starts)
+        flows = _long_runs(game._rows, game.available.shape, index, shares, state["mass"])
         costs, least = self.prices.costs(flows), np.full(flows.shape[1], np.inf)
         for members, rows, usable in game._parts:
             _lower_to_best(rows, usable, members, game._places, index, costs, least)
         if np.isnan(least).any():
             raise ConvergenceError("policy iteration did not settle on a best response")
-        return np.maximum(kernels.inner(flows, costs - least, 1 / game.mass), 0.0)
+        return np.maximum(kernels.inner(flows, np.subtract(costs, least, out=costs), 1 / game.mass), 0.0)
 
     def action_for(self, state: State, time: int, solution: Any, dtype: Any) -> Array:
         flow, known = self._flow_of(solution), self._settling

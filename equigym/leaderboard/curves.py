@@ -42,7 +42,7 @@ def draw_curves(axes: Axes, contest: Contest, axis: int, styles: Styles) -> dict
             axes.fill_between(places, low, high, color=styles[agent]["color"], alpha=0.15, lw=0)
     if lines:
         axes.set(xscale="log", yscale="log")
-    _tidy(axes, ["used " + UNITS[contest.track], "seconds"][axis], "score")
+    _tidy(axes, [UNITS[contest.track], "seconds"][axis], "score")
     return lines
 
 
