@@ -25,7 +25,9 @@ class Prices:
         if all(isinstance(block, Affine) for block in blocks) and users @ users <= 1e6 + 4 * matrix.nnz:
             slopes = sparse.diags(np.concatenate([block.slope(0.0) for block in blocks]))
             intercepts = np.concatenate([block.value(0.0) for block in blocks])
-            self._affine = plain(sparse.csr_array(matrix.T @ slopes @ matrix)), intercepts @ matrix
+            hessian = sparse.csr_array(matrix.T @ slopes @ matrix)
+            hessian.eliminate_zeros()
+            self._affine = plain(hessian), intercepts @ matrix
 
     def costs(self, flows: Array) -> Array:
         """Of each choice, (choices, N)."""
@@ -56,11 +58,16 @@ def _quadratic(hessian: Rows, intercepts: Array, flows: Array, costs: Array, fac
     starts, columns, values = hessian
     potential, rise = np.zeros(flows.shape[1]), np.zeros(flows.shape[1])
     for c in range(len(flows)):
+        intercept, shown = intercepts[c], intercepts[c] - centre
+        if starts[c] == starts[c + 1]:  # a flat cost, as most are in a city
+            for n in range(len(rise)):
+                potential[n] += flows[c, n] * intercept
+            costs[c].fill(shown)
+            continue
         for entry in range(starts[c], starts[c + 1]):
             column, value = columns[entry], values[entry]
             for n in range(len(rise)):
                 rise[n] += value * flows[column, n]
-        intercept, shown = intercepts[c], intercepts[c] - centre
         for n in range(len(rise)):
             potential[n] += flows[c, n] * (0.5 * rise[n] + intercept)
             costs[c, n], rise[n] = rise[n] + shown, 0.0
