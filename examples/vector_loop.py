@@ -1,4 +1,4 @@
-"""A hand-written learner on the vector environment: the cross-entropy method finds a constant incentive."""
+"""A learner without a library, on the vector environment: the cross-entropy method finds a constant incentive."""
 
 import gymnasium
 import numpy as np
