@@ -78,8 +78,6 @@ def quietly_load(scenario: Scenario, options: dict[str, Any]) -> Game:
 
 def save(what: Game | Solution, path: str | os.PathLike[str]) -> None:
     """Save a game, or a solution with its game, as an `.npz` file."""
-    if Path(path).suffix.lower() != ".npz":
-        raise InputError(f"{path}: the name must end in .npz")
     if isinstance(what, Solution):
         fields = {name: getattr(what, name) for name in ("flow", "converged", "iterations", "objective", "incentive")}
         write_archive(Path(path), what.game, fields)

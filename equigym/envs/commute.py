@@ -1,7 +1,7 @@
 """`equigym/Commute-v0`."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from equigym.envs.single import PopulationEnv
 from equigym.envs.vector import PopulationVectorEnv
 from equigym.errors import InputError
 from equigym.games import IncentiveGame, QuadraticGame, RoadGame
+from equigym.games.road.game import played_game
 from equigym.games.road.pricing import excess_costs
 from equigym.games.road.types import Table
 
@@ -34,7 +35,7 @@ class Commute(Dynamics):
     ) -> None:
         super().__init__(game, fleet_size, cost_noise)
         self.horizon, self.unit = _checks.integer("horizon", horizon), game._unit
-        self.played: Any = game._listed if isinstance(game, RoadGame) else game
+        self.played = cast(Any, played_game(game))
         self.groups, self.judge = self.played._choices, _Roads(game) if isinstance(game, RoadGame) else _Regions(game)
         self.weight = None if self.fleet_size is None else lottery.driver_weights(self.played._masses, self.fleet_size)
         self.slots, size = None, self.groups.count

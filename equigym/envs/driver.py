@@ -25,11 +25,11 @@ class Driver(Dynamics):
     def __init__(self, game: MDPGame, fleet_size: int | None = None, cost_noise: float = 0.0) -> None:
         super().__init__(game, fleet_size, cost_noise)
         commodities, self.horizon, states, actions = game._shape
-        self.unit, self.may_quit = game._unit, (game.arrivals > 0) & game.can_quit
+        self.unit, may_quit = game._unit, (game.arrivals > 0) & game.can_quit
         self.action_space = spaces.Discrete(actions + game.can_quit)
         self.observation_space = spaces.MultiDiscrete([states, self.horizon + 1, commodities, 2])
         k, t, s = np.nonzero(game.arrivals)
-        self.entries, self.odds = np.stack([s, t, k, self.may_quit[k, t, s]]), np.cumsum(game.arrivals[k, t, s])
+        self.entries, self.odds = np.stack([s, t, k, may_quit[k, t, s]]), np.cumsum(game.arrivals[k, t, s])
         self.set_population(game._policy(game.uniform()))
         self._played: tuple[Any, Array] | None = None
 

@@ -37,6 +37,8 @@ def read_npz(path: Path) -> dict[str, Array]:
 
 def write_described(path: Path, key: str, description: dict[str, Any], arrays: dict[str, Array]) -> None:
     """An NPZ file of arrays, with their description as JSON under `key`."""
+    if path.suffix.lower() != ".npz":
+        raise InputError(f"{path}: the name must end in .npz")
     contents: dict[str, Any] = {key: np.array(json.dumps(description)), **arrays}
     with replacing(path) as file:
         np.savez_compressed(file, **contents)

@@ -101,7 +101,8 @@ def find_agent(reference: str) -> type[Agent]:
         importlib.invalidate_caches()
         point = metadata.EntryPoint(reference, f"{module.removesuffix('.py')}:{name}", "equigym.agents")
     else:
-        point = installed()[_checks.choice("agent", reference, installed())]
+        points = installed()
+        point = points[_checks.choice("agent", reference, points)]
     try:
         found = point.load()
     except Exception as error:

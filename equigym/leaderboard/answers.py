@@ -49,8 +49,6 @@ class Answer:
 
 def save_answer(path: Path, answer: Answer, about: dict[str, Any]) -> None:
     """Write an NPZ file. Nothing is pickled."""
-    if path.suffix.lower() != ".npz":
-        raise InputError(f"{path}: the name must end in .npz")
     description, value = {"version": VERSION, "form": answer.form, "about": about}, answer.value
     if isinstance(value, Network):
         description["activations"] = value.activations

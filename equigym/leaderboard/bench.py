@@ -25,6 +25,7 @@ def plan(suite: Suite) -> list[Job]:
             track = entrant.kind.track
             if not entrant.plays(task) or (track != REFERENCE and not fixture.budgets[track]):
                 continue
+            settings, source = results.plain(entrant.settings(task)), entrant.source()
             for seed in suite.seeds:
                 asked = Result(
                     suite=suite.name,
@@ -34,15 +35,15 @@ def plan(suite: Suite) -> list[Job]:
                     fingerprint=mark,
                     agent=entrant.label,
                     track=track,
-                    settings=results.plain(entrant.settings(task)),
-                    source=entrant.source(),
+                    settings=settings,
+                    source=source,
                     budget=fixture.budgets[track],
                     seed=seed,
                     status="planned",
                 )
                 jobs.append(Job(asked, entrant, packed, suite.timeout, os.getcwd(), batch))
-    for entrant in suite.entrants if not jobs else ():
-        raise InputError(f"{entrant.label} plays none of the tasks of {suite.name}")
+    if not jobs:
+        raise InputError(f"{suite.entrants[0].label} plays none of the tasks of {suite.name}")
     return jobs
 
 

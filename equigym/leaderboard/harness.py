@@ -16,12 +16,13 @@ from equigym import _checks, _extras
 from equigym._threads import serial_blas
 from equigym.envs.registration import DRIVER
 from equigym.errors import InputError
+from equigym.games.road.game import played_game
 from equigym.leaderboard import playing
 from equigym.leaderboard.agents import BLACK_BOX, MODEL, REFERENCE, Agent, Entrant
 from equigym.leaderboard.answers import Answer, save_answer
 from equigym.leaderboard.meter import BudgetSpent, Meter
 from equigym.leaderboard.metered import MeteredEnv
-from equigym.leaderboard.model import Model, played_game
+from equigym.leaderboard.model import Model
 from equigym.leaderboard.tasks import Task
 from equigym.storage import Scenario
 

@@ -8,14 +8,10 @@ from numpy.typing import ArrayLike
 
 from equigym._arrays import Array
 from equigym.errors import InputError
-from equigym.games import Game, IncentiveGame, LocationGame, MDPGame, RoadGame
+from equigym.games import Game, IncentiveGame, LocationGame, MDPGame, QuadraticGame
+from equigym.games.road.game import played_game
 from equigym.games.simplex import SimplexGame
 from equigym.leaderboard.meter import Meter
-
-
-def played_game(game: Game) -> Game:
-    """The game whose flows an agent chooses: of a road game, that on its listed routes."""
-    return game._listed if isinstance(game, RoadGame) else game
 
 
 class Model:
@@ -61,7 +57,8 @@ class Model:
             parts = [game._blocks[name].inverse(own[at], game.mass) for name, at in game._resources.slices.items()]
             return game._spread(np.concatenate(parts))
 
-        return self._ask(inverse, self._only("inverse", "mdp"))
+        self._only("inverse", "mdp")
+        return self._ask(inverse, 1)
 
     def loads(self, flow: ArrayLike) -> Array:
         """On an MDP task, the load that each entry of a flow meets: the sum over commodities."""
@@ -105,15 +102,14 @@ class Model:
         self._only("sensitivity", "incentive")
         return self._ask(lambda game: game.sensitivity(flow, threshold=threshold))
 
-    def _only(self, method: str, *kinds: str) -> int:
+    def _only(self, method: str, *kinds: str) -> None:
         if self.kind not in kinds:
             raise InputError(f"model.{method} is for {' and '.join(kinds)} tasks, and this is a {self.kind} task")
-        return 1
 
 
 def _lipschitz(game: Any) -> float:
     """The norm of the costs' Jacobian with each resource at its steepest, by power iteration."""
-    if hasattr(game, "_coupled"):
+    if isinstance(game, QuadraticGame):
         return float(np.linalg.norm(game._coupled(game._blocks).matrix, 2))
     size = game._resources.size
     fine = isinstance(game, LocationGame) or (isinstance(game, SimplexGame) and size < 1000)

@@ -15,8 +15,8 @@ from equigym.envs.driver_policies import game_policy
 from equigym.envs.registration import DRIVER, MDP_ROUTING, full_id
 from equigym.errors import InputError
 from equigym.games import IncentiveGame, MDPGame
+from equigym.games.road.game import played_game
 from equigym.leaderboard.answers import Answer, load_answer, load_sb3_policy
-from equigym.leaderboard.model import played_game
 from equigym.leaderboard.tasks import Task
 from equigym.storage import Scenario
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from equigym._arrays import Array
-from equigym.leaderboard.agents import REFERENCE
+from equigym.leaderboard.agents import MODEL, REFERENCE
 from equigym.leaderboard.results import OK, SKIPPED, Result
 
 FLOOR = 1e-12
@@ -87,7 +87,7 @@ def contests_of(results: list[Result]) -> list[Contest]:
             unranked = Contest(name, track, budget, _by_agent(own), references)
             order = sorted(unranked.runs, key=lambda agent: np.median(unranked.logs(agent)))
             contests.append(Contest(name, track, budget, {agent: unranked.runs[agent] for agent in order}, references))
-    return sorted(contests, key=lambda contest: contest.track != "model")
+    return sorted(contests, key=lambda contest: contest.track != MODEL)
 
 
 def leagues_of(contests: list[Contest]) -> list[League]:
@@ -101,7 +101,7 @@ def leagues_of(contests: list[Contest]) -> list[League]:
         agents = [agent for agent in own[0].runs if all(agent in contest.runs for contest in own)]
         standings = sorted((_standing(agent, own) for agent in agents), key=lambda standing: standing.mean)
         leagues.append(League(list(own), standings))
-    return sorted(leagues, key=lambda league: (league.contests[0].track != "model", -len(league.contests)))
+    return sorted(leagues, key=lambda league: (league.contests[0].track != MODEL, -len(league.contests)))
 
 
 def interquartile_mean(strata: list[Array]) -> Array:

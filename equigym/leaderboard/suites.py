@@ -7,7 +7,7 @@ from typing import Any
 from equigym import _checks
 from equigym.errors import InputError
 from equigym.io.toml import Document, check_version
-from equigym.leaderboard.agents import BLACK_BOX, CONFIGS, MODEL, REFERENCE, Entrant
+from equigym.leaderboard.agents import BLACK_BOX, CONFIGS, MODEL, Entrant
 from equigym.leaderboard.harness import BUDGETS
 from equigym.leaderboard.tasks import Task
 from equigym.scenarios import SCENARIOS
@@ -100,7 +100,7 @@ def _typed(document: Document, where: str, table: dict[str, Any], **kinds: type)
 
 
 def _budgets(document: Document, where: str, table: dict[str, Any], inherited: dict[str, int]) -> dict[str, int]:
-    budgets = inherited | {REFERENCE: 0}
+    budgets = dict(inherited)
     for key in _BUDGET_KEYS.keys() & table.keys():
         with document.at(f"{where}.{key}".lstrip(".")):
             budgets[_BUDGET_KEYS[key]] = _checks.integer(key, table[key], 0)

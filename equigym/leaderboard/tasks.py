@@ -73,9 +73,9 @@ class Task:
             return {"scenario": self.scenario} | self.options | self.env_options
         return {"scenario": self.game} | {key: value for key, value in self.env_options.items() if key != "objective"}
 
-    def make(self, env_id: str | None = None) -> Any:
+    def make(self) -> Any:
         """A fresh environment, without wrappers."""
-        return gymnasium.make(env_id or self.env, **self.arguments()).unwrapped
+        return gymnasium.make(self.env, **self.arguments()).unwrapped
 
     def for_agents(self) -> Task:
         if self.env == DRIVER:

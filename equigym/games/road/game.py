@@ -246,3 +246,8 @@ class RoadGame(Game):
 def _non_negative_times(name: str, costs: Array) -> Array:
     _checks.refuse(name, costs < 0, costs, "a link's time must not be negative")
     return costs
+
+
+def played_game(game: Game) -> Game:
+    """The game whose flows are chosen in play: of a road game, that on its listed routes."""
+    return game._listed if isinstance(game, RoadGame) else game
