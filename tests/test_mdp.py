@@ -92,6 +92,23 @@ def test_the_gap_is_the_saving_of_a_linear_programs_best_response(case):
     assert game.gap(flow) == pytest.approx((costs @ flow - least) / game.mass, abs=1e-7)
 
 
+@pytest.mark.parametrize("shape", [(1, 37, 3), (6, 37, 3), (1, 100, 10), (6, 1, 2)])
+def test_flows_and_gaps_on_dense_transitions_are_those_of_plain_induction(shape):
+    rng, (layers, states, actions) = np.random.default_rng(0), shape
+    chances, arrivals = random_transitions(rng, (*shape, states), 1.0), rng.random((6, states))
+    slopes, intercepts = rng.random((2, 6, states, actions))
+    game = equigym.MDPGame(chances if layers > 1 else chances[0], Affine(slopes, intercepts), arrivals)
+    policy, taken = rng.dirichlet(np.ones(actions), (6, states)), np.zeros(slopes.shape)
+    for t in range(6):
+        taken[t] = (arrivals[t] + np.einsum("sa,san->n", taken[t - 1], chances[(t - 1) % layers]))[:, None] * policy[t]
+    costs, values = slopes * taken + intercepts, np.zeros((7, states))
+    for t in reversed(range(6)):
+        values[t] = (costs[t] + chances[t % layers] @ values[t + 1]).min(axis=1)
+    flow = game.flow(game.pack({"action": policy}))
+    assert game.unpack(flow)["action"][0] == pytest.approx(taken, rel=1e-12)
+    assert game.gap(flow) * game.mass == pytest.approx((costs * taken).sum() - (values[:6] * arrivals).sum(), rel=1e-11)
+
+
 @pytest.mark.parametrize(
     "costs",
     [

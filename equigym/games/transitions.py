@@ -94,36 +94,53 @@ def scatter(starts: Array, columns: Array, chances: Array, row: int, mass: float
 
 
 @kernel
-def _if_dense(rows: Rows, first: int, count: int, states: int) -> Array:
-    """These rows as a matrix, if each reaches every state and they are enough for BLAS. Otherwise no rows."""
-    begin, end = rows[0][first], rows[0][first + count]
-    dense = end - begin == count * states and count * states > 2000
-    return rows[2][begin : end if dense else begin].reshape(count * dense, states)
+def _full_rows(rows: Rows, first: int, count: int, states: int) -> Array:
+    """If each of these rows reaches every state, as many of them as make whole fours, as a matrix. Otherwise none.
+
+    Four such rows at a time are as fast as BLAS, whose threads can double the time of products this small.
+    """
+    begin = np.int64(rows[0][first])
+    whole = count - count % 4 if rows[0][first + count] - begin == count * states else 0
+    return rows[2][begin : begin + whole * states].reshape(whole, states)
+
+
+@inline_kernel
+def _four_rows(row: int, quarter: int) -> tuple[Any, Any, Any, Any]:
+    """A row from each quarter of a matrix: four steady streams are fetched sooner than one that jumps about."""
+    return np.uint64(row), np.uint64(row + quarter), np.uint64(row + 2 * quarter), np.uint64(row + 3 * quarter)
 
 
 @kernel
 def expect_all(rows: Rows, first: int, values: Array, out: Array) -> None:
     """`expect` for as many rows from the `first` as `out` holds."""
-    (starts, columns, chances), dense = rows, _if_dense(rows, first, len(out), len(values))
-    if len(dense):
-        np.dot(dense, values, out)
-    else:
-        for row in range(len(out)):
-            out[row] = expect(starts, columns, chances, first + row, values)
+    (starts, columns, chances), full = rows, _full_rows(rows, first, len(out), len(values))
+    for row in range(len(full) // 4):
+        i, j, k, m = _four_rows(row, len(full) // 4)
+        a = b = c = d = 0.0
+        for state in range(np.uint64(len(values))):
+            value = values[state]
+            a += full[i, state] * value
+            b += full[j, state] * value
+            c += full[k, state] * value
+            d += full[m, state] * value
+        out[i], out[j], out[k], out[m] = a, b, c, d
+    for row in range(len(full), len(out)):
+        out[row] = expect(starts, columns, chances, first + row, values)
 
 
 @kernel
 def scatter_all(rows: Rows, first: int, masses: Array, out: Array) -> None:
     """Write to each row of `out` (N, S) where that of `masses` (N, rows) goes, over the rows from the `first`."""
-    (starts, columns, chances), dense = rows, _if_dense(rows, first, masses.shape[1], out.shape[1])
-    if len(dense) and len(masses) > 1:
-        np.dot(masses, dense, out)
-    elif len(dense) and len(masses) == 1:
-        np.dot(masses[0], dense, out[0])
-    else:
-        out.fill(0.0)
+    (starts, columns, chances), full = rows, _full_rows(rows, first, masses.shape[1], out.shape[1])
+    out.fill(0.0)
+    for row in range(len(full) // 4):
+        i, j, k, m = _four_rows(row, len(full) // 4)
         for n in range(len(masses)):
-            target = out[n]
-            for row in range(masses.shape[1]):
-                if masses[n, row] != 0:
-                    scatter(starts, columns, chances, first + row, masses[n, row], target)
+            a, b, c, d = masses[n, i], masses[n, j], masses[n, k], masses[n, m]
+            for state in range(np.uint64(out.shape[1])):
+                out[n, state] += a * full[i, state] + b * full[j, state] + c * full[k, state] + d * full[m, state]
+    for n in range(len(masses)):
+        target = out[n]
+        for row in range(len(full), masses.shape[1]):
+            if masses[n, row] != 0:
+                scatter(starts, columns, chances, first + row, masses[n, row], target)
