@@ -73,6 +73,22 @@ def test_a_black_box_agent_learns_and_scores_the_same_once_saved(agent, scenario
     assert equigym.evaluate(tmp_path / "agent.npz", scenario).score == run.score
 
 
+@pytest.mark.parametrize(
+    ("agent", "scenario", "budget", "env_options"),
+    [
+        ("mirror-descent", "seattle-single", 50, {"objective": "social"}),
+        ("mean-field-q", "seattle-single", 20_000, {"objective": "social"}),
+        ("frank-wolfe", "commute-2", 50, {"fleet_size": np.int64(7)}),
+    ],
+)
+def test_a_saved_agent_is_scored_with_the_options_of_its_run(agent, scenario, budget, env_options, tmp_path):
+    run, path = equigym.run(agent, scenario, budget=budget, env_options=env_options), tmp_path / "agent.npz"
+    run.save(path)
+    assert equigym.evaluate(path, scenario).score == run.score
+    usual = {"objective": "equilibrium"} if "objective" in env_options else {"fleet_size": None}
+    assert equigym.evaluate(path, scenario, env_options=usual).score != pytest.approx(run.score, rel=1e-3)
+
+
 def test_an_exported_network_acts_as_its_model_does():
     from stable_baselines3 import PPO
 

@@ -65,11 +65,13 @@ def load_answer(path: Path) -> tuple[Answer, dict[str, Any]]:
     """A saved agent, and what was recorded about it."""
     with reading_described(path, "equigym_agent", VERSION, "is not a saved agent") as (description, arrays):
         form = _checks.choice("form", description["form"], ["flow", "incentive", "driver", "policy"])
+        about = dict(description["about"])
+        about["env_options"] = dict(about.get("env_options", {}))
         if "activations" not in description:
-            return Answer(form, arrays["value"]), dict(description["about"])
+            return Answer(form, arrays["value"]), about
         layers = range(len(description["activations"]))
         weights, biases = ([arrays[f"{part}{n}"] for n in layers] for part in ("weights", "biases"))
-        return Answer(form, Network(weights, biases, description["activations"])), dict(description["about"])
+        return Answer(form, Network(weights, biases, description["activations"])), about
 
 
 def load_sb3_policy(path: Path) -> Any:

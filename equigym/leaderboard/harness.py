@@ -39,6 +39,7 @@ class Run:
         seconds: the agent's own time, without scoring.
         curve: the queries or steps, the seconds and the score at points on the way.
         settings: those that the agent was made with.
+        env_options: those of the environment, which a saved agent keeps.
     """
 
     agent: str
@@ -51,6 +52,7 @@ class Run:
     seconds: float
     curve: list[Point] = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
+    env_options: dict[str, Any] = field(repr=False)
     _answer: Answer | None = field(repr=False)
 
     @property
@@ -62,7 +64,9 @@ class Run:
         """Save the trained agent as an `.npz` file, which `evaluate` scores."""
         if self._answer is None:
             raise InputError(f"{self.agent} is a reference, and has nothing to save")
-        save_answer(Path(path), self._answer, {"agent": self.agent, "env": self.env, "score": self.score})
+        options = {key: np.asarray(value).tolist() for key, value in self.env_options.items()}
+        about = {"agent": self.agent, "env": self.env, "env_options": options, "score": self.score}
+        save_answer(Path(path), self._answer, about)
 
 
 def run(
@@ -110,7 +114,8 @@ def run_task(
             result = playing.play_answer(task, answer, seed)
     curve = [*(point for point in curve if point[0] < meter.used), (meter.used, seconds, result.score)]
     used = meter.used * (kind.track == MODEL), meter.used * (kind.track == BLACK_BOX)
-    return Run(entrant.label, task.env, kind.track, result.gap, result.score, *used, seconds, curve, settings, answer)
+    outcome = result.gap, result.score, *used, seconds, curve
+    return Run(entrant.label, task.env, kind.track, *outcome, settings, task.env_options, answer)
 
 
 def _seed_globals(seed: int) -> None:

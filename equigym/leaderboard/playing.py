@@ -45,9 +45,10 @@ def evaluate(
     """Score a function from observation to action, a Stable-Baselines3 model, or the file of one or of a saved agent.
 
     `env` is the game's usual environment by default; with `Driver-v0` the policy is a driver's, played by everyone.
-    `options` go to `load`, and `env_options` to the environment.
+    `options` go to `load`, and `env_options` to the environment. A saved agent brings the environment and the
+    `env_options` of its run, and those given here go over them.
     """
-    answer = Answer("policy", policy)
+    answer, about = Answer("policy", policy), dict[str, Any]()
     if isinstance(policy, str | os.PathLike):
         if Path(policy).suffix.lower() == ".npz":
             answer, about = load_answer(Path(policy))
@@ -57,6 +58,8 @@ def evaluate(
     on_driver = env is not None and full_id(env) == DRIVER
     if on_driver or isinstance(getattr(answer.value, "action_space", None), spaces.Discrete):
         answer, env = Answer("driver", answer.value), MDP_ROUTING
+    if env is not None and full_id(env) == about.get("env"):
+        env_options = about["env_options"] | (env_options or {})
     task = Task.of(scenario, options, env, env_options)
     return play_answer(task, answer, _checks.integer("seed", seed, 0), _checks.integer("episodes", episodes))
 
