@@ -1,6 +1,7 @@
 """Array types, and the decorators of compiled kernels."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,8 +26,14 @@ def inline_kernel(function: _F) -> _F:
 
 
 def elementwise(function: Callable[..., float]) -> Callable[..., Array]:
-    """A compiled numpy ufunc: one pass, and one call, in place of one for each operation."""
-    return cast(Callable[..., Array], numba.vectorize(cache=True)(function))
+    """A numpy ufunc on float64, compiled on first use: one pass, and one call, in place of one for each operation."""
+
+    @cache
+    def compiled() -> Any:
+        signature = numba.float64(*[numba.float64] * function.__code__.co_argcount)
+        return numba.vectorize([signature], cache=True)(function)
+
+    return lambda *arrays: compiled().ufunc(*arrays)  # numba's wrapper takes twice as long as a small array does
 
 
 def frozen(array: Array) -> Array:
