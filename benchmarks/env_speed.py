@@ -8,7 +8,7 @@ import numpy as np
 from equigym.envs.registration import ENVIRONMENTS
 from measuring import verdict
 
-COPIES, ROUNDS = 1024, 7
+COPIES, ROUNDS = 1024, 21
 
 
 def rate(env: gymnasium.Env | gymnasium.vector.VectorEnv, steps: int) -> float:
@@ -27,11 +27,12 @@ def main() -> None:
         envs = [gymnasium.make(name) if title == "make" else gymnasium.make_vec(name, COPIES) for name in ids]
         for env in envs:
             env.reset(seed=0)
-        # The ids take turns, so that a slow spell of the machine falls on all alike. The first round compiles.
-        rates = np.median([[rate(env, steps) for env in envs] for _ in range(ROUNDS + 1)][1:], axis=0)
-        print(f"{title}: CartPole-v1 {rates[0]:,.0f} steps a second")
-        for name, own in zip(ids[1:], rates[1:]):
-            print(f"  {name:30}{own:12,.0f}  {verdict(own / rates[0], target)}")
+        # CartPole runs right before each id, so that a slow spell falls on both alike. The first round compiles.
+        rounds = [[(rate(envs[0], steps), rate(env, steps)) for env in envs[1:]] for _ in range(ROUNDS + 1)]
+        theirs, ours = np.transpose(rounds[1:])
+        print(f"{title}: CartPole-v1 {np.median(theirs):,.0f} steps a second")
+        for name, own, ratio in zip(ids[1:], np.median(ours, axis=1), np.median(ours / theirs, axis=1)):
+            print(f"  {name:30}{own:12,.0f}  {verdict(ratio, target)}")
 
 
 if __name__ == "__main__":
