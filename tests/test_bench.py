@@ -176,6 +176,16 @@ def test_without_the_extra_rl_agents_say_how_to_install_it_and_the_others_run(co
     assert {(row["agent"], row["status"]) for row in rows()} == {("ppo", "skipped"), ("uniform", "ok")}
 
 
+@pytest.mark.parametrize("terminal", ["ascii", "cp1252"])
+def test_a_suite_in_a_code_page_is_noted_and_its_table_prints_in_any_encoding(tmp_path, terminal):
+    suite = 'version = 1\nagents = ["oracle"]\ntasks = [{ scenario = "commute-1", name = "Zürich" }]'
+    (tmp_path / "suite.toml").write_text(suite, "cp1252")
+    line = [sys.executable, "-m", "equigym", "bench", "suite.toml", "--jobs", "1"]
+    done = subprocess.run(line, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": terminal}, capture_output=True)
+    assert done.returncode == 0 and b"read as Windows-1252" in done.stderr
+    assert "Zürich".encode(terminal, "backslashreplace") in done.stdout and b" <=1e-12" in done.stdout
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

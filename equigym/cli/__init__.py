@@ -1,5 +1,6 @@
 """The `equigym` command."""
 
+import io
 import logging
 import sys
 from typing import Annotated
@@ -35,6 +36,8 @@ def _about(
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input ends in one line on standard error, and a status that is not zero."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows, for one, cannot hold every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     told: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:

@@ -50,7 +50,7 @@ def show(*tables: Table) -> None:
     if not console.is_terminal:  # a file or a pipe has no edge to wrap at
         console = Console(width=200)
     for table in tables:
-        console.print(for_terminal(table))
+        console.print(for_terminal(table, console.options.ascii_only))
 
 
 def show_fields(fields: dict[str, Any], as_json: bool) -> None:

@@ -13,13 +13,14 @@ _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasc
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "≤": r"$\leq$"}
 
 
-def for_terminal(table: Table) -> rich_table.Table:
+def for_terminal(table: Table, ascii_only: bool) -> rich_table.Table:
     shown = rich_table.Table(title=Text(table.title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, min_width=72)
     for column, name in enumerate(table.header):
         numeric = table.is_numeric(column)
         shown.add_column(name, justify="right" if numeric else "left", overflow="fold", no_wrap=numeric)
     for number, row in enumerate(table.texts()):
-        shown.add_row(*map(Text, row), style="dim" if number >= len(table.rows) - table.unranked else None)
+        cells = [Text(text.replace("≤", "<=") if ascii_only else text) for text in row]
+        shown.add_row(*cells, style="dim" if number >= len(table.rows) - table.unranked else None)
     return shown
 
 

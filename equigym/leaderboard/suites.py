@@ -1,5 +1,6 @@
 """Suites: which agents play which tasks, with which budgets and seeds."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,9 @@ def read_suite(name: str, trips: Path | None = None, trip_options: dict[str, Any
     """A built-in suite or a file. With `trips`, its tasks give way to three games from those records."""
     path = Path(name) if name.lower().endswith(".toml") else built_in()[_checks.choice("suite", name, built_in())]
     document = Document(path)
+    if document.notes:
+        guess = "%s is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
+        logging.getLogger("equigym").warning(guess, path.name)
     optional = ["name", "revision", "seeds", "timeout", *_BUDGET_KEYS]
     if "version" in document.data:
         check_version(path, document.data["version"], VERSION)
